@@ -1,0 +1,1 @@
+"""Channel-following bed models from sparse echo-sounder lines, inside PostGIS."""

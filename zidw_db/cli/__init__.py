@@ -1,0 +1,1 @@
+"""The `zidw` command line. Private."""

@@ -1,0 +1,1 @@
+"""Numerics on arrays: no database, no files. Private."""

@@ -1,0 +1,21 @@
+"""The one way to compile a kernel.
+
+Numba's cache notices edits to a kernel's own file only. So a kernel calls kernels of its own folder alone, and an
+install refreshes a folder's kernels together.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(**flags: Any) -> Callable[[Function], Function]:
+    """Compile on first use, cache on disk and release the GIL. Threads come from `Work.map`, never from Numba."""
+
+    def compile_lazily(function: Function) -> Function:
+        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **flags)(function))
+
+    return compile_lazily

@@ -1,0 +1,46 @@
+"""The interface that every gridding method has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from zidw_db.arrays import Cells, Floats, Mask
+from zidw_db.core.grid import Grid
+from zidw_db.core.survey import Survey
+from zidw_db.core.work import Work
+
+Stage = Literal["lines", "channels", "zones"]
+
+
+class Model(ABC):
+    """A method fitted to one survey. Several threads call it at once."""
+
+    settings: dict[str, Any]
+    """The options as resolved from the data, fit for JSON."""
+
+    @abstractmethod
+    def at(self, x: Floats, y: Floats) -> Floats:
+        """Elevations at any points; NaN where the method has no answer. The caller deals with land."""
+
+    def window(self, grid: Grid, wet: Mask) -> Cells:
+        """Elevations at the centres of the wet cells, NaN elsewhere. Override it where a grid is quicker."""
+        rows, columns = np.nonzero(wet)
+        cells = np.full(grid.shape, np.nan, np.float32)
+        cells[rows, columns] = self.at(grid.x[columns], grid.y[rows])
+        return cells
+
+
+@dataclass(frozen=True)
+class Method:
+    """What a module of `core.methods` exposes as `METHOD`."""
+
+    summary: str
+    options: type
+    """A frozen dataclass of `core.options.option` fields."""
+    fit: Callable[[Survey, Any, float, Work], Model]
+    """Takes the survey, the options, the output's cell size and the work."""
+    last_stage: Callable[[Any], Stage]
+    """Given the options, the last stage whose results `fit` reads."""

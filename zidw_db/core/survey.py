@@ -1,0 +1,72 @@
+"""Everything that a method may know about a survey. Lengths are in the site's unit; z is positive up."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import shapely
+
+from zidw_db.arrays import Floats, Ints
+
+NO_LINE = -1
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A smoothed channel or ridge."""
+
+    kind: Literal["channel", "ridge"]
+    points: Floats
+    """Shape (n, 3), closely spaced. z is NaN where a user drew the line without it."""
+    manual: bool = False
+    confidence: float = 1.0
+    """From 0 to 1: how sure linking is that this is one real feature."""
+
+
+@dataclass(frozen=True)
+class TurningPoints:
+    """The main-channel points (C), troughs (T) and ridges (R) of the sounding lines."""
+
+    sounding: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """Indices into the survey's arrays."""
+    kind: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """`ord("C")`, `ord("T")` or `ord("R")`."""
+    prominence: Floats = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The unflagged soundings of one campaign, and what the earlier stages made of them."""
+
+    x: Floats
+    y: Floats
+    z: Floats
+    line: Ints
+    """Index of each sounding's line, or NO_LINE. A line's soundings are consecutive and in order along it."""
+    line_spacings: Floats
+    """By line index: the local distance to the neighbouring lines."""
+    line_spacing: float
+    """Typical `l`. With no line structure, the width of the typical gap between soundings."""
+    sounding_spacing: float
+    """Typical `s`."""
+    water: shapely.Geometry
+    """A polygon or multipolygon. Part of its edge may be no bank at all, only where the data stop."""
+    water_is_derived: bool = False
+    """True where the site has no coastline and `water` was drawn round the soundings."""
+    shore: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    """Points close together along those parts of the coastline that carry their own z."""
+    turning_points: TurningPoints = field(default_factory=TurningPoints)
+    guides: tuple[Guide, ...] = ()
+    rejected_guides: tuple[Guide, ...] = ()
+    """What a user turned down, which linking must not find again."""
+    zones: tuple[shapely.Geometry, ...] = ()
+    centrelines: tuple[Floats, ...] = ()
+    """Drawn by a user, each of shape (n, 2)."""
+    bank_lines: tuple[Floats, ...] = ()
+    """Drawn by a user, each of shape (n, 2)."""
+    metre: float = 1.0
+    """One metre in horizontal units."""
+    vertical_metre: float = 1.0
+    """One metre in z units."""
+    accuracy: float | None = None
+    """The stated standard deviation of one sounding, in z units."""

@@ -1,0 +1,1 @@
+"""Synthetic sites with a known bed, for the demo, tests and benchmarks. Private."""
