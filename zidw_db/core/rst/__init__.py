@@ -1,0 +1,1 @@
+"""The regularized spline with tension of Mitasova and Mitas."""

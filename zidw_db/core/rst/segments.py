@@ -1,0 +1,171 @@
+"""One spline for each leaf of a quadtree, blended into a surface with two continuous derivatives."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_solve
+from scipy.spatial import KDTree
+
+from zidw_db.arrays import Floats, Ints
+from zidw_db.core.grid import Bounds
+from zidw_db.core.rst import basis
+from zidw_db.core.rst.thinning import one_per_box
+from zidw_db.core.work import Work
+from zidw_db.errors import ZidwError
+
+# In half sides of a segment: its weight fades over this much on either side of its edge,
+_FADE = 0.3
+# and its nearest points must reach this far from its centre.
+_LEAST_REACH = 1.6
+# Keeps the matrix positive definite against rounding when no smoothing is asked for.
+_LEAST_SMOOTHING = 1e-7
+_CACHED_SEGMENTS = 4096
+_TARGETS_PER_CALL = 32768
+
+
+class _Square(NamedTuple):
+    u: float
+    v: float
+    half: float
+
+    def quarters(self) -> Iterator["_Square"]:
+        half = self.half / 2
+        return (_Square(self.u + i * half, self.v + j * half, half) for i in (-1, 1) for j in (-1, 1))
+
+
+@dataclass(frozen=True)
+class _Spline:
+    u: Floats
+    v: Floats
+    b: Floats
+    trend: float
+
+    def evaluate(self, u: Floats, v: Floats, derivatives: bool) -> Floats:
+        value, first, second = basis.tables()
+        z = basis.sum_values(value, self.u, self.v, self.b, u, v) + self.trend
+        return np.vstack([z, basis.sum_derivatives(first, second, self.u, self.v, self.b, u, v)]) if derivatives else z
+
+
+class SegmentedSpline:
+    """Coordinates are those of `basis`. Segments are found and solved when first needed, and only some are kept."""
+
+    def __init__(
+        self, points: Floats, z: Floats, bounds: Bounds, smooth: float, segmax: int, npmin: int, gap: float, work: Work
+    ) -> None:
+        """`bounds` hold all points and targets. `gap` is the typical distance between sounding lines."""
+        self._points, self._z, self._gap, self._work = points, z, gap, work
+        self._smooth = max(smooth, _LEAST_SMOOTHING)
+        self._segmax, self._npmin = segmax, max(npmin, segmax + 1)
+        self._tree = KDTree(points, balanced_tree=False)
+        west, south, east, north = bounds
+        self._root = _Square((west + east) / 2, (south + north) / 2, max(east - west, north - south) / 2)
+        self._sample = cache(self._thin)
+        self._spline = lru_cache(_CACHED_SEGMENTS)(self._solve)
+        self._is_leaf = lru_cache(4 * _CACHED_SEGMENTS)(self._is_small_enough)
+
+    def evaluate(self, u: Floats, v: Floats, derivatives: bool) -> Floats:
+        """One row for z, or six for z and its derivatives by u, v, uu, vv and uv."""
+        root = self._root
+        rows = 6 if derivatives else 1
+        total, weights = np.zeros((rows, len(u))), np.zeros((rows, len(u)))
+        near_u, near_v = u.clip(root.u - root.half, root.u + root.half), v.clip(root.v - root.half, root.v + root.half)
+        for square, targets in self._leaves(root, np.arange(len(u)), near_u, near_v):
+            for start in range(0, len(targets), _TARGETS_PER_CALL):
+                self._work.checkpoint()
+                some = targets[start : start + _TARGETS_PER_CALL]
+                weight = _weight(square, near_u[some], near_v[some], derivatives)
+                total[:, some] += _product(weight, self._spline(square).evaluate(u[some], v[some], derivatives))
+                weights[:, some] += weight
+        weights[0, weights[0] == 0] = np.nan
+        return _product(total, _reciprocal(weights))
+
+    def _leaves(self, square: _Square, targets: Ints, u: Floats, v: Floats) -> Iterator[tuple[_Square, Ints]]:
+        """The segments under `square`, each with the targets at which it has weight."""
+        near = np.flatnonzero(np.maximum(abs(u - square.u), abs(v - square.v)) < (1 + _FADE) * square.half)
+        if len(near) == 0:
+            return
+        if len(near) < len(targets):
+            targets, u, v = targets[near], u[near], v[near]
+        if self._is_leaf(square):
+            yield square, targets
+        else:
+            for quarter in square.quarters():
+                yield from self._leaves(quarter, targets, u, v)
+
+    def _is_small_enough(self, square: _Square) -> bool:
+        if len(self._z) <= self._npmin:
+            return True
+        (crowd, reach), _ = self._tree.query(square[:2], [self._segmax + 1, self._npmin], p=np.inf)
+        return bool(crowd > square.half and reach > _LEAST_REACH * square.half)
+
+    def _neighbourhood(self, square: _Square) -> Ints:
+        """The nearest points, then sparser rings of farther ones. Without the rings, segments on the two sides of a
+        gap would each see one sounding line only, and disagree."""
+        if len(self._z) <= self._npmin:
+            return np.arange(len(self._z))
+        distances, nearest = self._tree.query(square[:2], self._npmin, p=np.inf)
+        chosen, inner = [nearest], distances[-1]
+        while len(chosen) == 1 or inner < min(2 * self._gap, 2 * self._root.half):
+            indices, tree = self._sample(round(math.log2(inner / 2)))
+            ring = indices[tree.query_ball_point(square[:2], 2 * inner, p=np.inf)]
+            chosen.append(ring[abs(self._points[ring] - square[:2]).max(axis=1) > inner])
+            inner *= 2
+        return np.unique(np.concatenate(chosen))
+
+    def _thin(self, level: int) -> tuple[Ints, KDTree]:
+        indices = one_per_box(self._points[:, 0], self._points[:, 1], 2.0**level)
+        return indices, KDTree(self._points[indices])
+
+    def _solve(self, square: _Square) -> _Spline:
+        """As sum(b) = 0, a constant may be added to the matrix. A large one makes it fit for Cholesky's method."""
+        chosen = self._neighbourhood(square)
+        u, v = self._points[chosen, 0], self._points[chosen, 1]
+        matrix = basis.basis_matrix(basis.tables()[0], u, v)
+        np.subtract(2 * matrix.max() + 1, matrix, out=matrix)
+        matrix.flat[:: len(u) + 1] += self._smooth
+        try:
+            factor = np.linalg.cholesky(matrix)
+        except np.linalg.LinAlgError:
+            raise ZidwError("The spline's equations are singular.", "Raise tension, smooth or dmin.") from None
+        sides = np.column_stack([self._z[chosen], np.ones(len(u))])
+        for_z, for_one = cho_solve((factor.T, False), sides, check_finite=False).T
+        trend = for_z.sum() / for_one.sum()
+        return _Spline(u, v, trend * for_one - for_z, trend)
+
+
+def _fade(offset: Floats, half: float, derivatives: bool) -> list[Floats]:
+    """A quintic step from 1 inside a segment to 0 outside it, and its derivatives."""
+    width = 2 * _FADE * half
+    t = (0.5 + (half - abs(offset)) / width).clip(0, 1)
+    value = t * t * t * (10 + t * (6 * t - 15))
+    if not derivatives:
+        return [value]
+    return [value, -np.sign(offset) * 30 * (t * (1 - t)) ** 2 / width, 60 * t * (1 - t) * (1 - 2 * t) / width**2]
+
+
+def _weight(square: _Square, u: Floats, v: Floats, derivatives: bool) -> Floats:
+    a, b = _fade(u - square.u, square.half, derivatives), _fade(v - square.v, square.half, derivatives)
+    orders = ((0, 0), (1, 0), (0, 1), (2, 0), (0, 2), (1, 1)) if derivatives else ((0, 0),)
+    return np.stack([a[i] * b[j] for i, j in orders])
+
+
+def _product(f: Floats, g: Floats) -> Floats:
+    """The product rule, on rows as `evaluate` gives them."""
+    product = f * g[0]
+    if len(f) > 1:
+        product[1:] += f[0] * g[1:]
+        product[3:5] += 2 * f[1:3] * g[1:3]
+        product[5] += f[1] * g[2] + f[2] * g[1]
+    return product
+
+
+def _reciprocal(f: Floats) -> Floats:
+    reciprocal = -f / f[0] ** 2
+    reciprocal[0] *= -1
+    if len(f) > 1:
+        reciprocal[3:] += 2 * f[[1, 2, 1]] * f[[1, 2, 2]] / f[0] ** 3
+    return reciprocal
