@@ -10,7 +10,7 @@ from zidw_db.arrays import Floats, Ints
 
 SRID = 27700
 _EAST, _NORTH = 180_000.0, 30_000.0
-_LENGTH = 1500.0
+_LENGTH = 1470.0
 _BRANCH_FROM = 640.0
 _FLOOD_HEAD = 620.0
 
@@ -54,7 +54,7 @@ def make_estuary(
         wet = np.flatnonzero(shapely.contains_xy(sounded, *track.T))
         runs += [track[run] for run in np.split(wet, np.flatnonzero(np.diff(wet) > 1) + 1) if len(run) > 4]
     u, v = np.concatenate(runs).T
-    along = np.linspace(0, _LENGTH, 751)
+    along = np.linspace(0, _LENGTH, 736)
     main, branch, flood = (
         shapely.LineString(np.column_stack([part + _EAST, course(part) + _NORTH]))
         for course, part in (
@@ -104,7 +104,7 @@ def _island_radius(u: Floats, v: Floats) -> Floats:
 
 
 def _water() -> shapely.Polygon:
-    u = np.linspace(0, _LENGTH - 30, 148)
+    u = np.linspace(0, _LENGTH, 148)
     south, north = _banks(u)
     turn = np.linspace(0, 2 * np.pi, 72, endpoint=False)
     island = np.column_stack([1185 + 150 * np.cos(turn), 85 + 36 * np.sin(turn)])

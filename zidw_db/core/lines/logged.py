@@ -1,0 +1,72 @@
+"""Whether rows are in the order of logging, and the lengths by which SQL then cuts them into lines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zidw_db.arrays import Floats, Ints
+from zidw_db.core.lines.runs import length, quick_tree, run_bounds
+from zidw_db.core.lines.spacing import typical_line_spacing
+from zidw_db.core.lines.track import Tracks
+from zidw_db.core.work import Work
+
+_LEAST_JUMP_STEPS = 3.5
+_LONGEST_DROPOUT_STEPS = 40.0
+# Jitter scatters pings so that the nearest is seldom the next, but never by as much as shuffling does.
+_MOST_STEP_TO_NEAREST = 7.0
+
+
+@dataclass(frozen=True)
+class TrackScale:
+    line_spacing: float
+    jump: float
+    """A longer step ends a line."""
+    wander: float
+    """A track that strays less than this from a straight course has not turned."""
+
+    @classmethod
+    def of(cls, tracks: Tracks, step: float, work: Work) -> "TrackScale":
+        """`step` is the typical distance between one position and the next, jitter included."""
+        spacing = typical_line_spacing(tracks, work) or _LONGEST_DROPOUT_STEPS * step
+        jump = max(_LEAST_JUMP_STEPS * step, min(0.7 * spacing, _LONGEST_DROPOUT_STEPS * step))
+        jitter = step if tracks.pings_per_bead > 1 else 0.0
+        return cls(spacing, jump, min(max(0.12 * spacing, 3 * jitter), 0.4 * spacing))
+
+
+def measure_logged_track(points: Floats, work: Work) -> tuple[TrackScale, bool] | None:
+    """The scale of the rows taken as one track, and whether they look like one. None where they never move."""
+    steps = length(np.diff(points, axis=0))
+    if not steps.any():
+        return None
+    step = float(np.median(steps[steps > 0]))
+    if step > _MOST_STEP_TO_NEAREST * _typical_nearest(points):
+        return TrackScale(step, _LEAST_JUMP_STEPS * step, 0.12 * step), False
+    tracks = Tracks.through(points, _pieces(steps, 2 * _LEAST_JUMP_STEPS * step))
+    scale = TrackScale.of(tracks, step, work)
+    # Sorting a grid of soundings by a coordinate makes straight rows too, but they run the wrong way.
+    wide_enough = scale.line_spacing > step * (4 if tracks.pings_per_bead > 2 else 0.9)
+    return scale, tracks.steady and wide_enough and not _is_fragmented(points, _pieces(steps, scale.jump), scale)
+
+
+def _pieces(steps: Floats, jump: float) -> Ints:
+    """Long steps in a row are a thinner part of the survey, not jumps."""
+    long = np.r_[False, steps > jump, False]
+    return np.r_[0, np.cumsum(long[1:-1] & ~(long[:-2] & long[2:]))]
+
+
+def _typical_nearest(points: Floats) -> float:
+    """The distance from a sounding to the nearest one at another position."""
+    distance = quick_tree(points).query(points[:: len(points) // 500 + 1], 12)[0]
+    return float(np.median(np.where(distance > 0, distance, np.inf).min(axis=1)))
+
+
+def _is_fragmented(points: Floats, piece: Ints, scale: TrackScale) -> bool:
+    """True where the pieces are tiny, or many of them are continued by a piece from elsewhere in the file."""
+    first, last = run_bounds(piece)
+    sizes = last - first + 1
+    if sizes[sizes < 4].sum() > 0.1 * len(points):
+        return True
+    ends = np.r_[first, last]
+    pairs = quick_tree(points[ends]).query_pairs(min(scale.jump, 0.25 * scale.line_spacing), output_type="ndarray")
+    apart = pairs[abs(np.diff(piece[ends][pairs], axis=1))[:, 0] > 1]
+    return len(np.unique(apart)) > 0.3 * len(ends)

@@ -1,0 +1,94 @@
+"""Tracks with the jitter of their positions averaged out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from zidw_db.arrays import Floats, Ints
+from zidw_db.core.lines.crossings import Crossings, find_crossings
+from zidw_db.core.lines.runs import consecutive_pairs, distance_along, length, run_bounds, run_means, spread, unit
+from zidw_db.core.work import Work
+
+_STRAIGHT = 0.975
+_MOST_PINGS_PER_BEAD = 64
+_SAMPLE = 20_000
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Runs of beads: the means of so many consecutive soundings that the heading between two of them is steady."""
+
+    beads: Floats
+    """x, y and any further columns that the points had."""
+    run: Ints
+    """Each bead's run, counted from 0."""
+    soundings: Floats
+    """The index of the sounding at each bead, with a fraction where it lies between two."""
+    along: Floats
+    """See `distance_along`."""
+    pings_per_bead: int
+    steady: bool
+    """False where no amount of averaging gave a steady heading."""
+
+    @classmethod
+    def through(cls, points: Floats, label: Ints) -> "Tracks":
+        """Consecutive points of one label make a run."""
+        moved = np.flatnonzero(np.r_[True, (length(np.diff(points, axis=0)) > 0) | (label[1:] != label[:-1])])
+        rows = np.column_stack([points[moved], moved])
+        first, last = run_bounds(label[moved])
+        pings = 1
+        while True:
+            counts = np.maximum((last - first + 1) // pings, np.minimum(last - first + 1, 2))
+            run, rank = spread(counts)
+            beads = run_means(rows, first[run] + rank * (last - first + 1)[run] // counts[run]) if pings > 1 else rows
+            straightness = _straightness(beads, run)
+            if straightness >= _STRAIGHT or pings == _MOST_PINGS_PER_BEAD:
+                along = distance_along(beads, run)
+                return cls(beads[:, :-1], run, beads[:, -1], along, pings, straightness >= _STRAIGHT)
+            pings *= 2
+
+    @cached_property
+    def bounds(self) -> tuple[Ints, Ints]:
+        """Each run's first and last bead."""
+        return run_bounds(self.run)
+
+    @property
+    def lengths(self) -> Floats:
+        return self.along[self.bounds[1]] - self.along[self.bounds[0]]
+
+    def segments(self, step: float) -> Ints:
+        """The runs as segments about `step` long: the beads at their ends, of shape (n, 2)."""
+        kept = np.diff(np.floor(self.along / step), prepend=-1) > 0
+        kept[np.concatenate(self.bounds)] = True
+        bead = np.flatnonzero(kept)
+        return consecutive_pairs(bead, self.run[bead])
+
+    def place(self, run: Ints, along: Floats) -> Floats:
+        """The points at these distances, held within their runs."""
+        first, last = (bound[run] for bound in self.bounds)
+        before = np.clip(np.searchsorted(self.along, along) - 1, first, np.maximum(last - 1, first))
+        after = np.minimum(before + 1, last)
+        share = np.clip((along - self.along[before]) / np.maximum(self.along[after] - self.along[before], 1e-12), 0, 1)
+        return self.beads[before] + share[..., np.newaxis] * (self.beads[after] - self.beads[before])
+
+    def heading(self, run: Ints, along: Floats, reach: Floats | float) -> Floats:
+        """Unit vectors, taken from `reach` behind each point to `reach` ahead of it."""
+        return unit((self.place(run, along + reach) - self.place(run, along - reach))[:, :2])
+
+    def crossed_by(self, segments: Floats, step: float, work: Work) -> tuple[Crossings, Ints, Floats]:
+        """Where segments cross the runs, taken in pieces of `step`, with the run and distance of each crossing."""
+        ends = self.segments(step)
+        hits = find_crossings(segments, self.beads[ends, :2], 1.7 * step, work)
+        start, end = ends[hits.target].T
+        return hits, self.run[start], self.along[start] + hits.along_target * (self.along[end] - self.along[start])
+
+
+def _straightness(beads: Floats, run: Ints) -> float:
+    """The median, over pairs of steps, of the distance made good against the distance gone."""
+    middle = np.flatnonzero(run[:-2] == run[2:]) + 1
+    middle = middle[:: len(middle) // _SAMPLE + 1]
+    if not len(middle):
+        return 0.0
+    before, here, after = beads[middle - 1], beads[middle], beads[middle + 1]
+    return float(np.median(length(after - before) / np.maximum(length(here - before) + length(after - here), 1e-12)))
