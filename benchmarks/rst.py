@@ -17,7 +17,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-from matplotlib.colors import LightSource
 from matplotlib.image import imsave
 from scipy.ndimage import binary_erosion
 from scipy.spatial import KDTree
@@ -101,8 +100,8 @@ def compare(case: Path, options: dict[str, Any], cache: Path, pictures: Path | N
     if pictures:
         pictures.mkdir(parents=True, exist_ok=True)
         pair = np.concatenate([ours, grass["elevation"]], axis=int(grid.height > grid.width))
-        steepness = grid.cell * np.tan(np.radians(np.median(shape.slope())))
-        imsave(pictures / f"{label}.png", LightSource().hillshade(pair, 0.3 / steepness), cmap="gray")
+        light = np.add(*np.gradient(pair))
+        imsave(pictures / f"{label}.png", np.arctan(light / np.nanmedian(abs(light)) / 2), -1.5, 1.5, "gray")
     return (
         f"{case.name:18}{our_error:8.4f}{their_error:8.4f}{our_error / their_error:7.3f}"
         f"{rms(ours - grass['elevation']):10.6f}{''.join(f'{share:9.3%}' for share in shares)}"

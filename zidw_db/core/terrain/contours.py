@@ -34,7 +34,7 @@ def contours(
         for level in chosen[(chosen >= z.min()) & (chosen < z.max())].tolist():
             work.checkpoint()
             # Rounded, so that the ends from two blocks are the same numbers.
-            lines = ((np.round(line, 6) + corner + 0.5) * grid.cell for line in tracer.lines(level))
+            lines = ((np.asarray(line).round(6) + corner + 0.5) * grid.cell for line in tracer.lines(level))
             pieces += [(level, shapely.linestrings(line)) for line in lines]
         return pieces
 

@@ -1,0 +1,91 @@
+"""Volumes of a raster above and below a level, with 95% bounds that allow for correlated cells."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import correlate1d
+
+from zidw_db.arrays import Floats
+from zidw_db.core.change.difference import Z_95
+from zidw_db.core.grid import Grid, RasterSource
+from zidw_db.core.work import Work
+
+_BLOCK = 512
+_MOST_BINS_A_SIDE = 2048
+_BINS_PER_LENGTH = 6
+# The mean significant rise that noise alone gives a cell, in standard deviations: the normal density at Z_95.
+_FALSE_RISE = math.exp(-(Z_95**2) / 2) / math.sqrt(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """Errors a distance d apart correlate as exp(-(d / `length`)^2). `systematic` is shared by all cells."""
+
+    length: float
+    systematic: float = 0.0
+
+
+class Volume(NamedTuple):
+    volume: float
+    low: float
+    high: float
+    significant: float
+    """The part in cells that differ surely from the level."""
+    area: float
+
+
+class Volumes(NamedTuple):
+    below: Volume
+    above: Volume
+    net: Volume
+
+
+def volumes(source: RasterSource, level: float, errors: ErrorModel, z_factor: float, work: Work) -> Volumes:
+    """The first two bands are a value and its standard deviation. `z_factor` turns them into the horizontal unit."""
+    grid = source.grid
+    # Deviations are summed in bins well inside the correlation length, which bounds memory and time.
+    side = max(1, int(errors.length / grid.cell / _BINS_PER_LENGTH), math.ceil(max(grid.shape) / _MOST_BINS_A_SIDE))
+    bins = np.zeros((math.ceil(grid.height / side), math.ceil(grid.width / side)))
+
+    def measure(block: Grid) -> tuple[Grid, Floats, Floats]:
+        value, sd = source.read(block)[:2].astype(np.float64)
+        known = np.isfinite(value + sd)
+        height = value[known] - level
+        sure = abs(height) > Z_95 * sd[known]
+        sides = [[part[part > 0].sum(), part[sure & (part > 0)].sum(), (part > 0).sum()] for part in (-height, height)]
+        return block, np.where(known, sd, 0), np.array([*sides, [0, 0, known.sum()]])
+
+    totals = np.zeros((3, 3))
+    for block, sd, sums in work.map(measure, grid.blocks(_BLOCK)):
+        totals += sums
+        rows, columns = (np.arange(part.start, part.stop) // side for part in grid.slices(block))
+        np.add.at(bins, (rows[:, np.newaxis], columns), sd)
+
+    per_cell = np.array([z_factor, z_factor, 1]) * grid.cell**2
+    below, above, (_, _, area) = (totals * per_cell).tolist()
+    bins *= per_cell[0]
+    variance = _correlated_sum(bins, errors.length / (side * grid.cell)) + (errors.systematic * z_factor * area) ** 2
+    margin, net = Z_95 * math.sqrt(variance), above[0] - below[0]
+
+    def one_side(sums: list[float], net: float) -> Volume:
+        """Noise only adds to a one-sided sum, so its lower bound starts from the significant cells or from the net."""
+        volume, significant, area = sums
+        least = max(significant - _FALSE_RISE * float(bins.sum()), net)
+        return Volume(volume, max(least - margin, 0.0), volume + margin, significant, area)
+
+    return Volumes(
+        one_side(below, -net),
+        one_side(above, net),
+        Volume(net, net - margin, net + margin, above[1] - below[1], area),
+    )
+
+
+def _correlated_sum(sd: Floats, length: float) -> float:
+    """The sum over all pairs of sd_i sd_j rho_ij, with `length` in bins."""
+    spread = sd
+    for axis, count in enumerate(sd.shape) if length > 0 else ():
+        reach = min(math.ceil(3 * length), count)
+        spread = correlate1d(spread, np.exp(-((np.arange(-reach, reach + 1) / length) ** 2)), axis, mode="constant")
+    return float((sd * spread).sum())

@@ -1,0 +1,40 @@
+"""A made-up harbour whose bed is known at every date: a channel that migrates north, and a berth that silts up."""
+
+import numpy as np
+import shapely
+from scipy.special import expit
+
+from zidw_db.arrays import Floats
+
+SRID = 27700
+_EAST, _NORTH = 200_000.0, 50_000.0
+_LENGTH, _WIDTH = 600.0, 320.0
+
+WATER = shapely.box(_EAST, _NORTH, _EAST + _LENGTH, _NORTH + _WIDTH)
+BERTH = shapely.box(_EAST + 220, _NORTH, _EAST + 380, _NORTH + 60)
+"""A dredged pocket along the southern quay."""
+
+MIGRATION = 5.0
+SILTING = 0.5
+"""Both in metres a year."""
+
+
+def bed(x: Floats, y: Floats, years: float) -> Floats:
+    """The true elevation in metres, so many years after the berth was dredged."""
+    u, v = x - _EAST, y - _NORTH
+    west, _, east, north = BERTH.bounds
+    channel = np.exp(-(((v - 190 - 25 * np.sin(u / 110) - MIGRATION * years) / 45) ** 2))
+    pocket = expit((x - west) / 6) * expit((east - x) / 6) * expit((north - y) / 6)
+    flats = -4 + 0.2 * np.sin(u / 70) * np.cos(v / 50)
+    return flats - 3 * channel - max(4 - SILTING * years, 0) * pocket
+
+
+def soundings(years: float, seed: int, line_spacing: float = 20.0, noise: float = 0.05) -> Floats:
+    """Rows of x, y and z in logged order, on lines run north and south. Each seed runs different lines."""
+    random = np.random.default_rng(seed)
+    stations = np.arange(random.uniform(0.2, 0.8) * line_spacing, _LENGTH - 0.2 * line_spacing, line_spacing)
+    v = np.tile(np.arange(1.0, _WIDTH, 3.0), (len(stations), 1))
+    v[1::2] = v[1::2, ::-1]
+    u = stations[:, np.newaxis] + 0.06 * line_spacing * np.sin(v / 35 + random.uniform(0, 7, (len(stations), 1)))
+    x, y = u.ravel() + _EAST, v.ravel() + _NORTH
+    return np.column_stack([x, y, bed(x, y, years) + random.normal(0, noise, len(x))]).round(3)
