@@ -1,0 +1,157 @@
+-- Which stages are stale, and running them.
+--
+-- A stage's revision is the number of edits made to its inputs and to those of the stages before it. Edits are only
+-- ever appended, so editors never wait for a build, and an edit that commits during a build still makes it stale.
+-- Stage S is done by zidw._run_S(survey_id, options).
+
+CREATE OR REPLACE FUNCTION zidw._revision(survey_id integer, stage zidw.stage) RETURNS bigint LANGUAGE sql STABLE AS $$
+    SELECT coalesce(sum(e.edits), 0)::bigint FROM zidw._edits e
+    WHERE e.survey_id = _revision.survey_id AND e.stage <= _revision.stage
+$$;
+
+-- The revision to record for `stage` if it were built now on the results of `basis`. It counts from the run of
+-- `basis`, so an edit that has slipped in since leaves both stale.
+CREATE OR REPLACE FUNCTION zidw._revision_on(survey_id integer, stage zidw.stage, basis zidw.stage) RETURNS bigint
+LANGUAGE sql STABLE AS $$
+    SELECT zidw._revision(survey_id, stage) - coalesce((
+        SELECT zidw._revision(r.survey_id, r.stage) - r.revision FROM zidw._stage_runs r
+        WHERE r.survey_id = _revision_on.survey_id AND r.stage = basis), 0)
+$$;
+
+-- True while a stage writes its own results, which are not a user's edits.
+CREATE OR REPLACE FUNCTION zidw._stage_is_running() RETURNS boolean LANGUAGE sql STABLE AS $$
+    SELECT coalesce(current_setting('zidw.running_stage', true), '') <> ''
+$$;
+
+CREATE OR REPLACE FUNCTION zidw._note_edit() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE
+    edited_stage zidw.stage := TG_ARGV[0];
+    owners integer[] := '{}';
+    former_owners integer[];
+BEGIN
+    IF zidw._stage_is_running() THEN
+        RETURN NULL;
+    END IF;
+    IF TG_OP <> 'DELETE' THEN
+        EXECUTE format('SELECT ARRAY(SELECT %1$I FROM new_rows GROUP BY %1$I)', TG_ARGV[1]) INTO owners;
+    END IF;
+    IF TG_OP <> 'INSERT' THEN
+        EXECUTE format('SELECT ARRAY(SELECT %1$I FROM old_rows GROUP BY %1$I)', TG_ARGV[1]) INTO former_owners;
+    END IF;
+    INSERT INTO zidw._edits (survey_id, stage)
+    SELECT s.id, edited_stage FROM zidw.surveys s
+    WHERE CASE TG_ARGV[1] WHEN 'site_id' THEN s.site_id ELSE s.id END = ANY (owners || former_owners);
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE FUNCTION zidw._check_srid() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE
+    wrong record;
+BEGIN
+    EXECUTE format(
+        'SELECT given.srid AS given, site.srid AS wanted, site.name
+         FROM (SELECT %I AS owner, ST_SRID(geom) AS srid FROM new_rows GROUP BY 1, 2) given
+         JOIN zidw.sites site ON site.id = %s WHERE given.srid <> site.srid LIMIT 1',
+        TG_ARGV[0], CASE TG_ARGV[0] WHEN 'site_id' THEN 'owner' ELSE '(zidw._site_of(owner)).id' END) INTO wrong;
+    IF wrong.name IS NOT NULL THEN
+        PERFORM zidw._fail(
+            format('A geometry for zidw.%s has SRID %s, but site "%s" uses %s.',
+                TG_TABLE_NAME, wrong.given, wrong.name, wrong.wanted),
+            format('Use %s(geom, %s).', CASE wrong.given WHEN 0 THEN 'ST_SetSRID' ELSE 'ST_Transform' END,
+                wrong.wanted));
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- Makes edits to a table mark `stage` and all later ones stale, and holds any `geom` column to the site's SRID.
+CREATE OR REPLACE FUNCTION zidw._watch(watched regclass, stage zidw.stage, owner text DEFAULT 'survey_id')
+RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    event text;
+    transitions text;
+    template constant text :=
+        'CREATE OR REPLACE TRIGGER %I AFTER %s ON %s REFERENCING %s FOR EACH STATEMENT EXECUTE FUNCTION %s';
+BEGIN
+    FOR event, transitions IN VALUES ('insert', 'NEW TABLE new_rows'), ('delete', 'OLD TABLE old_rows'),
+        ('update', 'NEW TABLE new_rows OLD TABLE old_rows')
+    LOOP
+        EXECUTE format(template, 'note_' || event, event, watched, transitions,
+            format('zidw._note_edit(%L, %L)', stage, owner));
+        IF event <> 'delete' AND EXISTS (SELECT FROM pg_attribute WHERE attrelid = watched AND attname = 'geom') THEN
+            EXECUTE format(template, 'check_srid_' || event, event, watched, transitions,
+                format('zidw._check_srid(%L)', owner));
+        END IF;
+    END LOOP;
+END $$;
+
+CREATE OR REPLACE FUNCTION zidw._stage_is_current(survey_id integer, stage zidw.stage) RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT EXISTS (
+        SELECT FROM zidw._stage_runs r
+        WHERE r.survey_id = _stage_is_current.survey_id AND r.stage = _stage_is_current.stage
+            AND r.revision = zidw._revision(r.survey_id, r.stage))
+$$;
+
+-- Runs one stage with new options, or with those that it was last given.
+CREATE OR REPLACE FUNCTION zidw._run_stage(survey_id integer, stage zidw.stage, basis zidw.stage, options jsonb)
+RETURNS void LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+DECLARE
+    previous jsonb := (SELECT r.options FROM zidw._stage_runs r WHERE r.survey_id = survey_id AND r.stage = stage);
+    revision bigint;
+BEGIN
+    options := coalesce(options, previous, '{}');
+    IF options <> previous THEN
+        INSERT INTO zidw._edits (survey_id, stage) VALUES (survey_id, stage);
+    END IF;
+    WITH merged AS (DELETE FROM zidw._edits e WHERE e.survey_id = survey_id RETURNING e.stage, e.edits)
+    INSERT INTO zidw._edits SELECT survey_id, m.stage, sum(m.edits) FROM merged m GROUP BY m.stage;
+    revision := zidw._revision_on(survey_id, stage, basis);
+
+    PERFORM set_config('zidw.running_stage', stage::text, true);
+    EXECUTE format('SELECT zidw.%I($1, $2)', '_run_' || stage) USING survey_id, options;
+    PERFORM set_config('zidw.running_stage', '', true);
+
+    INSERT INTO zidw._stage_runs VALUES (survey_id, stage, options, revision)
+    ON CONFLICT ON CONSTRAINT _stage_runs_pkey DO UPDATE SET options = excluded.options, revision = excluded.revision;
+END $$;
+
+-- Runs what is missing or stale, up to and including `last_stage`. Given options, that last stage runs regardless.
+CREATE OR REPLACE FUNCTION zidw._ensure(survey_id integer, last_stage zidw.stage, options jsonb DEFAULT NULL)
+RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    stage zidw.stage;
+    basis zidw.stage;
+    forced jsonb;
+BEGIN
+    FOREACH stage IN ARRAY enum_range(NULL, last_stage) LOOP
+        forced := CASE WHEN stage = last_stage THEN options END;
+        IF forced IS NOT NULL OR NOT zidw._stage_is_current(survey_id, stage) THEN
+            PERFORM zidw._lock('survey', survey_id::text);
+            -- Whoever held the lock may have done the work.
+            IF forced IS NOT NULL OR NOT zidw._stage_is_current(survey_id, stage) THEN
+                PERFORM zidw._run_stage(survey_id, stage, basis, forced);
+            END IF;
+        END IF;
+        basis := stage;
+    END LOOP;
+END $$;
+
+-- The views spell the revision out, because their readers may not call private functions.
+CREATE OR REPLACE VIEW zidw.stage_status AS
+SELECT s.name AS survey, stages.stage,
+    CASE WHEN r.revision IS NULL THEN 'missing'
+        WHEN r.revision = (SELECT coalesce(sum(e.edits), 0) FROM zidw._edits e
+            WHERE e.survey_id = s.id AND e.stage <= r.stage) THEN 'current'
+        ELSE 'stale' END AS status,
+    r.options
+FROM zidw.surveys s
+CROSS JOIN unnest(enum_range(NULL, 'zones'::zidw.stage)) AS stages (stage)
+LEFT JOIN zidw._stage_runs r ON r.survey_id = s.id AND r.stage = stages.stage;
+COMMENT ON VIEW zidw.stage_status IS 'Whether each stage of each survey is `missing`, `stale` or `current`.';
+
+CREATE OR REPLACE VIEW zidw.surface_status AS
+SELECT f.name AS surface, s.name AS survey, f.method, f.created_at,
+    (f.revision <> (SELECT coalesce(sum(e.edits), 0) FROM zidw._edits e WHERE e.survey_id = s.id)) IS TRUE AS stale
+FROM zidw.surfaces f LEFT JOIN zidw.surveys s ON s.id = f.survey_id;
+COMMENT ON VIEW zidw.surface_status IS 'Whether each surface''s survey has changed since the surface was built.';

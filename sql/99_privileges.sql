@@ -1,0 +1,37 @@
+-- Who may call what, by rule, so that no function can be forgotten:
+--   * a name that starts with "_" is private, and granted to no one;
+--   * a public function is for readers if it is STABLE or IMMUTABLE, and for writers otherwise;
+--   * public functions and triggers run as their owner with the search path pinned, and private ones inherit both.
+-- A procedure may have neither if it is to commit, so it calls public functions only.
+
+DO $$
+DECLARE
+    routine record;
+BEGIN
+    FOR routine IN
+        SELECT oid::regprocedure AS signature, proname !~ '^_' AS is_public, prokind = 'f' AS is_function,
+            prorettype = 'trigger'::regtype AS is_trigger, provolatile = 'v' AS writes
+        FROM pg_proc WHERE pronamespace = 'zidw'::regnamespace
+    LOOP
+        EXECUTE format('REVOKE ALL ON ROUTINE %s FROM PUBLIC', routine.signature);
+        IF routine.is_public THEN
+            EXECUTE format('GRANT EXECUTE ON ROUTINE %s TO %I', routine.signature,
+                CASE WHEN routine.writes THEN 'zidw_writer' ELSE 'zidw_reader' END);
+        END IF;
+        IF routine.is_function AND (routine.is_public OR routine.is_trigger) THEN
+            -- Compiling these queries takes longer than running them.
+            EXECUTE format('ALTER FUNCTION %s SECURITY DEFINER SET search_path FROM CURRENT SET jit = off',
+                routine.signature);
+        END IF;
+    END LOOP;
+
+    FOR routine IN SELECT oid::regclass AS name FROM pg_class
+        WHERE relnamespace = 'zidw'::regnamespace AND relkind = 'v' AND relname !~ '^_'
+    LOOP
+        EXECUTE format('GRANT SELECT ON %s TO zidw_reader', routine.name);
+    END LOOP;
+END $$;
+
+GRANT USAGE ON SCHEMA zidw, zidw_rasters TO zidw_reader;
+-- QGIS asks for the next id before it inserts a feature.
+GRANT USAGE ON ALL SEQUENCES IN SCHEMA zidw TO zidw_writer;

@@ -1,0 +1,3 @@
+from zidw_db.cli.main import main
+
+main()

@@ -1,0 +1,23 @@
+"""Setting a database up."""
+
+from typing import Annotated
+
+import typer
+
+from zidw_db.cli.parameters import Dsn
+
+
+def install(
+    runtime_dir: Annotated[str | None, typer.Option(help="A folder on the server for its Python libraries.")] = None,
+    raster_dir: Annotated[str | None, typer.Option(help="A folder on the server for raster files.")] = None,
+    warm: Annotated[bool, typer.Option(help="Compile the kernels now instead of at first use.")] = True,
+    dsn: Dsn = None,
+) -> None:
+    """Set a database up, or upgrade it. Needs a superuser. Safe to repeat."""
+    from zidw_db.client.setup.install import install
+
+    install(runtime_dir=runtime_dir, raster_dir=raster_dir, warm=warm, dsn=dsn)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(install)

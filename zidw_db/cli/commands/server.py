@@ -1,0 +1,33 @@
+"""The embedded server."""
+
+import typer
+
+from zidw_db.cli.output import say
+
+
+def start() -> None:
+    """Start the embedded server, creating it the first time."""
+    from zidw_db.client.setup.embedded import EmbeddedServer
+
+    say(f"The embedded server is running: {EmbeddedServer().ready()}")
+
+
+def stop() -> None:
+    """Stop the embedded server."""
+    from zidw_db.client.setup.embedded import EmbeddedServer
+
+    say("The embedded server has stopped." if EmbeddedServer().stop() else "The embedded server was not running.")
+
+
+def url() -> None:
+    """Print the embedded server's libpq URL, starting it if need be."""
+    from zidw_db.client.setup.embedded import EmbeddedServer
+
+    say(EmbeddedServer().ready())
+
+
+def register(app: typer.Typer) -> None:
+    db = typer.Typer(no_args_is_help=True, help="Control the embedded server, whose files are in ZIDW_HOME.")
+    for command in (start, stop, url):
+        db.command()(command)
+    app.add_typer(db, name="db")

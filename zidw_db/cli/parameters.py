@@ -1,0 +1,30 @@
+"""Flags that several commands share."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+from zidw_db.errors import ZidwError
+
+Dsn = Annotated[
+    str | None, typer.Option("--dsn", help="A libpq DSN or URL. Default: ZIDW_DSN, or else the embedded server.")
+]
+Method = Annotated[str, typer.Option("--method", help="zidw, steered, auto, mebaa, hydraulic_spline, rst, idw or tin.")]
+CellSize = Annotated[float | None, typer.Option("--cell-size", help="In the site's unit. Default: from the data.")]
+Options = Annotated[list[str] | None, typer.Option("--option", metavar="K=V", help="An option of the method.")]
+SurfaceName = Annotated[str | None, typer.Option("--name", help="The name of the new surface.")]
+
+
+def option_values(pairs: list[str] | None) -> dict[str, Any]:
+    """A value is read as JSON where it is valid JSON, and as text otherwise."""
+    options = {}
+    for pair in pairs or []:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise ZidwError(f'--option "{pair}" has no value.', "Write it as NAME=VALUE.")
+        try:
+            options[name] = json.loads(text, parse_constant=str)
+        except ValueError:
+            options[name] = text
+    return options

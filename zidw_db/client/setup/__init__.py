@@ -1,0 +1,1 @@
+"""Installing into a database, and the embedded server."""

@@ -1,0 +1,88 @@
+"""File chores that an install does inside the server, before it has a runtime.
+
+This module's text is sent over the connection, so it uses the standard library alone.
+"""
+
+import fcntl
+import io
+import os
+import platform
+import pwd
+import shutil
+import sys
+import tarfile
+from pathlib import Path
+
+
+def describe() -> dict[str, str]:
+    user = pwd.getpwuid(os.geteuid())
+    return {
+        "python": f"{sys.version_info.major}.{sys.version_info.minor}",
+        "system": f"{sys.platform} {platform.machine()}",
+        "glibc": platform.libc_ver()[1],
+        "user": user.pw_name,
+        "home": user.pw_dir,
+    }
+
+
+def prepare_folder(path: str) -> str | None:
+    """Make the folder, and say what is wrong with it, if anything."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        return error.strerror
+    if not os.access(path, os.W_OK | os.X_OK):
+        return "it is not writable"
+    status = Path(path).stat()
+    if status.st_mode & 0o002 or status.st_uid not in (0, os.geteuid()):
+        return "other users could change what is in it"
+    return None
+
+
+def exists(path: str) -> bool:
+    return Path(path).is_dir()
+
+
+def unpack(path: str, archive: bytes) -> None:
+    for name, content in _members(archive).items():
+        _write(Path(path, name), content)
+
+
+def settle(staging: str, path: str) -> None:
+    """Give a finished folder its name, unless another install got there first."""
+    try:
+        Path(staging).rename(path)
+    except OSError:
+        shutil.rmtree(staging)
+        if not exists(path):
+            raise
+
+
+def synchronise(path: str, archive: bytes) -> None:
+    """Make the folder's modules those of the archive. Unchanged ones keep their compiled kernels."""
+    root = Path(path)
+    root.mkdir(exist_ok=True)
+    wanted = {root / name: content for name, content in _members(archive).items()}
+    with (root / ".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        for file in set(root.rglob("*.py")) - set(wanted):
+            file.unlink()
+        for file, content in wanted.items():
+            if not file.exists() or file.read_bytes() != content:
+                _write(file, content)
+                # A cached kernel holds copies of those that it calls in its neighbours.
+                if b"@kernel" in content:
+                    for cached in file.parent.glob("__pycache__/*.nb[ic]"):
+                        cached.unlink()
+
+
+def _members(archive: bytes) -> dict[str, bytes]:
+    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        return {member.name: content.read() for member in tar if (content := tar.extractfile(member))}
+
+
+def _write(file: Path, content: bytes) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    partial = file.with_name(f"{file.name}.partial")
+    partial.write_bytes(content)
+    partial.replace(file)

@@ -1,0 +1,150 @@
+"""Gives the server the libraries and the code that PL/Python imports.
+
+All of it travels over the connection and is written by the server itself. So the server's user need not be able to
+read the client's files, and the two need not share a machine or a Python version.
+"""
+
+import hashlib
+import io
+import json
+import platform
+import subprocess
+import sys
+import tarfile
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from packaging.requirements import Requirement
+
+from zidw_db._version import __version__
+from zidw_db.client.connection import Connection, log, scalar
+from zidw_db.client.setup.sources import PACKAGE, server_modules
+from zidw_db.errors import ZidwError
+
+SERVER_LIBRARIES = ("numpy", "scipy", "numba", "shapely", "tifffile", "imagecodecs", "contourpy")
+_ARCHIVE_BYTES = 16 * 1024**2
+
+Files = Iterable[tuple[str, Path]]
+
+
+class ServerHost:
+    """Calls the functions of `on_server` inside the server."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._source = Path(__file__).with_name("on_server.py").read_text()
+        connection.execute("""
+            CREATE OR REPLACE FUNCTION pg_temp.zidw_chore(source text, chore text, arguments text[], archive bytea)
+            RETURNS text LANGUAGE plpython3u AS $$
+import json
+module = {}
+exec(source, module)
+return json.dumps(module[chore](*arguments, *([] if archive is None else [archive])))
+$$""")
+        self.facts: dict[str, str] = self.call("describe")
+
+    def call(self, chore: str, *arguments: str, archive: bytes | None = None) -> Any:
+        sql = "SELECT pg_temp.zidw_chore(%s, %s, %s::text[], %b::bytea)"
+        return json.loads(scalar(self._connection, sql, (self._source, chore, list(arguments), archive)))
+
+    def prepare_folder(self, path: str, flag: str) -> None:
+        if problem := self.call("prepare_folder", path) if path.startswith("/") else "it is not an absolute path":
+            raise ZidwError(
+                f"The server cannot use the folder {path}: {problem}.",
+                f"Give {flag} a folder on the server that belongs to its user, {self.facts['user']}.",
+            )
+
+
+def deploy_runtime(host: ServerHost, folder: str) -> list[str]:
+    """Returns the folders to put first on the server's `sys.path`."""
+    host.prepare_folder(folder, "--runtime-dir")
+    distributions = _closure(SERVER_LIBRARIES)
+    pins = sorted(f"{name}=={found.version}" for name, found in distributions.items())
+    python = host.facts["python"]
+    libraries = f"{folder}/libraries-py{python}-{hashlib.sha256(' '.join(pins).encode()).hexdigest()[:10]}"
+    if not host.call("exists", libraries):
+        log.info("Giving the server its Python %s libraries in %s", python, libraries)
+        staging = f"{folder}/partial-{uuid.uuid4().hex}"
+        with tempfile.TemporaryDirectory() as scratch:
+            fits = _same_python(host.facts) and all(map(_is_portable, distributions.values()))
+            for archive in _archives(_installed_files(distributions) if fits else _downloaded_files(host, scratch)):
+                host.call("unpack", staging, archive=archive)
+        host.call("settle", staging, libraries)
+    code = f"{folder}/zidw-{__version__}-py{python}"
+    modules = [(file.relative_to(PACKAGE.parent).as_posix(), file) for file in server_modules()]
+    host.call("synchronise", code, archive=_pack(modules))
+    return [code, libraries]
+
+
+def _closure(names: Iterable[str]) -> dict[str, metadata.Distribution]:
+    found: dict[str, metadata.Distribution] = {}
+    for name in names:
+        found[name] = metadata.distribution(name)
+        needs = [Requirement(text) for text in found[name].requires or []]
+        found |= _closure(need.name for need in needs if not need.marker or need.marker.evaluate({"extra": ""}))
+    return found
+
+
+def _same_python(facts: dict[str, str]) -> bool:
+    return (facts["python"], facts["system"], facts["glibc"]) == (
+        f"{sys.version_info.major}.{sys.version_info.minor}",
+        f"{sys.platform} {platform.machine()}",
+        platform.libc_ver()[1],
+    )
+
+
+def _is_portable(distribution: metadata.Distribution) -> bool:
+    """A published wheel bundles its shared libraries; a conda or distribution package does not."""
+    tags = distribution.read_text("WHEEL") or ""
+    return bool(distribution.files) and any(tag in tags for tag in ("manylinux", "musllinux", "macosx", "none-any"))
+
+
+def _installed_files(distributions: dict[str, metadata.Distribution]) -> Files:
+    for distribution in distributions.values():
+        for file in distribution.files or []:
+            if not {"..", "__pycache__", "tests"} & set(file.parts):
+                yield file.as_posix(), Path(str(file.locate()))
+
+
+def _downloaded_files(host: ServerHost, scratch: str) -> Files:
+    log.info("Downloading them with pip, because this Python's own do not fit the server's")
+    requirements = [Requirement(text) for text in metadata.requires("zidw-db") or []]
+    command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", "--only-binary=:all:"]
+    command += ["--target", scratch, "--python-version", host.facts["python"]]
+    if host.facts["glibc"]:
+        machine, newest = host.facts["system"].split()[1], int(host.facts["glibc"].split(".")[1])
+        command += [f"--platform=manylinux_2_{minor}_{machine}" for minor in range(newest, 16, -1)]
+        command += [f"--platform=manylinux2014_{machine}"]
+    command += [str(need) for need in requirements if need.name in SERVER_LIBRARIES]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    if result.returncode:
+        raise ZidwError(
+            f"pip could not fetch the libraries for the server's Python {host.facts['python']}: "
+            f"{result.stderr.strip().splitlines()[-1]}",
+            "Give this machine pip and access to a package index, or install zidw-db with the server's Python version.",
+        )
+    files = (file for file in Path(scratch).rglob("*") if file.is_file())
+    return [(file.relative_to(scratch).as_posix(), file) for file in files]
+
+
+def _archives(files: Files) -> Iterator[bytes]:
+    batch, size = [], 0
+    for name, file in files:
+        batch.append((name, file))
+        size += file.stat().st_size
+        if size > _ARCHIVE_BYTES:
+            yield _pack(batch)
+            batch, size = [], 0
+    yield _pack(batch)
+
+
+def _pack(files: Files) -> bytes:
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w", dereference=True) as tar:
+        for name, file in files:
+            tar.add(file, name)
+    return buffer.getvalue()

@@ -1,0 +1,25 @@
+"""The files that an install is made from."""
+
+import hashlib
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[2]
+# A wheel carries these inside the package, and a checkout beside it.
+_ROOT = PACKAGE if (PACKAGE / "sql").is_dir() else PACKAGE.parent
+MIGRATIONS = _ROOT / "migrations"
+
+
+def sql_files() -> list[Path]:
+    return sorted((_ROOT / "sql").glob("*.sql"))
+
+
+def server_modules() -> list[Path]:
+    """The part of the package that runs inside the database."""
+    return sorted([*PACKAGE.glob("*.py"), *PACKAGE.glob("core/**/*.py"), *PACKAGE.glob("server/**/*.py")])
+
+
+def source_digest() -> str:
+    digest = hashlib.sha256()
+    for file in [*server_modules(), *sql_files(), *sorted(MIGRATIONS.glob("versions/*.py"))]:
+        digest.update(file.name.encode() + file.read_bytes())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,116 @@
+"""Building, reading and dropping surfaces."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike
+from psycopg.types.json import Jsonb
+
+from zidw_db.arrays import Cells, Floats
+from zidw_db.client.connection import Connection, Target, scalar, transaction
+from zidw_db.errors import ZidwError
+
+
+@dataclass(frozen=True)
+class Raster:
+    """A surface in memory. Row 0 is the northern one, and empty cells are NaN."""
+
+    bands: Cells
+    """Shape (bands, rows, columns)."""
+    band_names: tuple[str, ...]
+    west: float
+    north: float
+    cell_size: float
+    srid: int
+
+    @property
+    def z(self) -> Cells:
+        return self.bands[0]
+
+    @property
+    def sigma(self) -> Cells:
+        """One standard deviation, for an elevation surface."""
+        return self.bands[1]
+
+    @property
+    def x(self) -> Floats:
+        """Cell centres, west to east."""
+        return self.west + (np.arange(self.bands.shape[2], dtype=np.float64) + 0.5) * self.cell_size
+
+    @property
+    def y(self) -> Floats:
+        """Cell centres, north to south."""
+        return self.north - (np.arange(self.bands.shape[1], dtype=np.float64) + 0.5) * self.cell_size
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east, north."""
+        _, rows, columns = self.bands.shape
+        return self.west, self.north - rows * self.cell_size, self.west + columns * self.cell_size, self.north
+
+
+def interpolate(
+    survey: str,
+    *,
+    method: str = "zidw",
+    cell_size: float | None = None,
+    name: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    dsn: Target = None,
+) -> str:
+    """Build or replace a surface from a survey, and return its name."""
+    with transaction(dsn) as connection:
+        arguments = (survey, method, cell_size, name, Jsonb(dict(options or {})))
+        return scalar(connection, "SELECT zidw.interpolate(%s, %s, %s::float8, %s, %s)", arguments)
+
+
+def download(connection: Connection, surface: str, file: BinaryIO) -> None:
+    """Copy a surface's GeoTIFF over the connection."""
+    with connection.cursor().copy("COPY (SELECT zidw.surface_file(%s)) TO STDOUT (FORMAT binary)", (surface,)) as copy:
+        copy.set_types(["bytea"])
+        for (piece,) in copy.rows():
+            file.write(piece)
+
+
+def read_surface(surface: str, *, max_side: int | None = None, dsn: Target = None) -> Raster:
+    """A surface as NumPy arrays. With `max_side`, the largest overview that has no more cells a side."""
+    import rasterio
+
+    with transaction(dsn) as connection, rasterio.MemoryFile() as file:
+        download(connection, surface, file)
+        srid = scalar(connection, "SELECT ST_SRID(extent) FROM zidw.surfaces WHERE name = %s", (surface,))
+        with file.open() as full:
+            corner, names, factors = full.transform, full.descriptions, [1, *full.overviews(1)]
+            fitting = [n for n in range(len(factors)) if max(full.shape) <= 2**n * (max_side or max(full.shape))]
+        level = fitting[0] if fitting else len(factors) - 1
+        with file.open(**({"overview_level": level - 1} if level else {})) as chosen:
+            cells = chosen.read(masked=True).filled(np.nan)
+    return Raster(cells, names, corner.c, corner.f, corner.a * 2**level, srid)
+
+
+def elevation_at(
+    surface: str, x: ArrayLike, y: ArrayLike, *, band: int = 1, bilinear: bool = False, dsn: Target = None
+) -> Floats:
+    """A surface's values at points in the site's system, in the shape of x and y; NaN on land and outside."""
+    try:
+        eastings, northings = np.broadcast_arrays(np.asarray(x, np.float64), np.asarray(y, np.float64))
+    except ValueError as error:
+        raise ZidwError(f"x and y do not match ({error}).", "Give two arrays of numbers with one shape.") from error
+    with transaction(dsn) as connection:
+        values = scalar(
+            connection,
+            """SELECT ARRAY(
+                SELECT zidw.elevation_at(%(surface)s, ST_SetSRID(ST_MakePoint(x, y), coalesce(
+                    (SELECT ST_SRID(extent) FROM zidw.surfaces WHERE name = %(surface)s), 0)), %(band)s, %(bilinear)s)
+                FROM unnest(%(x)s::float8[], %(y)s::float8[]) point (x, y))""",
+            {
+                "surface": surface,
+                "x": eastings.ravel().tolist(),
+                "y": northings.ravel().tolist(),
+                "band": band,
+                "bilinear": bilinear,
+            },
+        )
+    return np.array(values, np.float64).reshape(eastings.shape)

@@ -1,0 +1,69 @@
+"""From a survey in the tables to a raster."""
+
+import numpy as np
+
+from zidw_db.arrays import Cells
+from zidw_db.core.extent import check_cell_size, survey_grid
+from zidw_db.core.surface import FittedSurface, Recipe
+from zidw_db.core.work import Work
+from zidw_db.server.database import decode_options, entry, query, scalar
+from zidw_db.server.raster_wkb import in_db_raster
+from zidw_db.server.supervisor import supervise
+from zidw_db.server.surfaces import SurfaceRecord, check_size, claim, store_surface
+from zidw_db.server.survey_reader import prepare_survey, read_survey
+
+_MAX_IN_MEMORY_CELLS = 25_000_000
+_MAX_RASTER_SIDE = 65_535
+_BLOCK = 512
+
+
+@entry
+def interpolate(survey_id: int, method: str, cell_size: float | None, name: str, options: str | None) -> None:
+    given = decode_options(options)
+    recipe = Recipe.parse(method, given)
+    check_cell_size(cell_size)
+    key, stage = ("integer", survey_id), ("zidw.stage", recipe.last_stage)
+    facts = query(
+        """SELECT s.site_id, s.surveyed_on, site.vertical_datum
+        FROM zidw.surveys s JOIN zidw.sites site ON site.id = s.site_id WHERE s.id = $1""",
+        key,
+    )[0]
+    request = {"cell_size": cell_size, "options": given}
+    record = SurfaceRecord(name, kind="elevation", method=method, request=request, survey_id=survey_id, **facts)
+    scalar("SELECT zidw._ensure($1, $2)", key, stage)
+    claim(record)
+    record.revision = scalar("SELECT zidw._revision_on($1, 'surface', $2)", key, stage)
+    survey = read_survey(survey_id, recipe.last_stage)[0]
+    grid = survey_grid(survey, cell_size)
+
+    def fit(work: Work) -> FittedSurface:
+        work.progress("Fitting")
+        surface = FittedSurface(survey, recipe, grid, work)
+        record.options = surface.settings
+        return surface
+
+    store_surface(record, grid, fit)
+
+
+@entry
+def grid_in_memory(survey_id: int, method: str, cell_size: float | None, options: str | None) -> bytes:
+    recipe = Recipe.parse(method, decode_options(options))
+    check_cell_size(cell_size)
+    survey = prepare_survey(survey_id, recipe.last_stage)
+    grid = survey_grid(survey, cell_size)
+    check_size(grid)
+    too_long = max(grid.shape) > _MAX_RASTER_SIDE
+    check_size(grid, _MAX_RASTER_SIDE if too_long else _MAX_IN_MEMORY_CELLS)
+
+    def compute(work: Work) -> Cells:
+        surface = FittedSurface(survey, recipe, grid, work)
+        # The cells, their binary form, and PostgreSQL's two copies.
+        work.require_memory(4 * 4 * len(surface.bands) * grid.width * grid.height, "An in-db raster")
+        cells = np.empty((len(surface.bands), *grid.shape), np.float32)
+        for window, block in zip(grid.blocks(_BLOCK), work.map(surface.read, grid.blocks(_BLOCK)), strict=True):
+            cells[(slice(None), *grid.slices(window))] = block
+        return cells
+
+    west, _, _, north = grid.bounds
+    srid = scalar("SELECT srid FROM zidw._site_of($1)", ("integer", survey_id))
+    return in_db_raster(supervise(compute), west, north, grid.cell, srid)
