@@ -1,13 +1,9 @@
 -- Quality control, and the water outline that comes out of it.
 
-CREATE OR REPLACE FUNCTION zidw._run_screening(survey_id integer, options jsonb) RETURNS void LANGUAGE sql AS $$
-    DELETE FROM zidw.outlines o WHERE o.survey_id = _run_screening.survey_id;
-    INSERT INTO zidw.outlines
-    SELECT survey_id, coast IS NULL, ST_Multi(ST_Force2D(coalesce(coast, (
-        SELECT ST_Buffer(ST_ConvexHull(ST_Collect(geom)), 5) FROM zidw.soundings s
-        WHERE s.survey_id = _run_screening.survey_id))))
-    FROM (SELECT ST_Union(ST_MakeValid(geom)) AS coast FROM zidw.coastlines
-        WHERE site_id = (zidw._site_of(survey_id)).id) c;
+CREATE OR REPLACE FUNCTION zidw._run_screening(survey_id integer, options jsonb) RETURNS void LANGUAGE plpython3u AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import screening
+screening.run_screening(survey_id, options)
 $$;
 
 CREATE OR REPLACE FUNCTION zidw.screen_soundings(survey text, options jsonb DEFAULT NULL)
@@ -16,3 +12,55 @@ RETURNS TABLE (flag text, soundings bigint) LANGUAGE sql AS $$
     SELECT s.flag, count(*) FROM zidw.soundings s
     WHERE s.survey_id = (SELECT zidw.survey_id(survey)) AND s.flag IS NOT NULL GROUP BY 1 ORDER BY 1
 $$;
+COMMENT ON FUNCTION zidw.screen_soundings IS 'Flags bad soundings, works out the water outline, and returns the count '
+    'of each flag. Nothing is deleted. Options are remembered for later runs.';
+
+CREATE OR REPLACE FUNCTION zidw.clear_flags(survey text, flag text DEFAULT NULL, ids bigint[] DEFAULT NULL)
+RETURNS bigint LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+DECLARE
+    target integer := zidw.survey_id(survey);
+    clearable constant text[] := '{no_fix, sentinel, repeated, on_land, position, spike, manual}';
+    cleared bigint;
+BEGIN
+    IF flag <> ALL (clearable) THEN
+        PERFORM zidw._fail(format('"%s" is not a flag that can be cleared.', flag),
+            format('Valid flags: %s.', array_to_string(clearable, ', ')));
+    END IF;
+    UPDATE zidw.soundings s SET flag = NULL
+    WHERE s.survey_id = target AND s.flag = ANY (clearable) AND s.flag = coalesce(flag, s.flag)
+        AND (ids IS NULL OR s.id = ANY (ids));
+    GET DIAGNOSTICS cleared = ROW_COUNT;
+    RETURN cleared;
+END $$;
+COMMENT ON FUNCTION zidw.clear_flags IS 'Puts flagged soundings back in use for good, and returns how many: all of '
+    'them, or those with one flag, or those with the given ids. Setting `flag` to NULL in the table does the same.';
+
+CREATE OR REPLACE FUNCTION zidw._mark_reviewed() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    NEW.reviewed := NEW.reviewed OR NOT zidw._stage_is_running();
+    RETURN NEW;
+END $$;
+
+-- "uncorrected" comes and goes with the vertical corrections, which is nobody's review.
+CREATE OR REPLACE TRIGGER mark_reviewed BEFORE UPDATE OF flag ON zidw.soundings FOR EACH ROW
+WHEN (NEW.flag IS DISTINCT FROM OLD.flag AND 'uncorrected' NOT IN (coalesce(NEW.flag, ''), coalesce(OLD.flag, '')))
+EXECUTE FUNCTION zidw._mark_reviewed();
+
+CREATE OR REPLACE FUNCTION zidw.crossings(survey text)
+RETURNS TABLE (line integer, other_line integer, z double precision, other_z double precision,
+    mismatch double precision, geom geometry) LANGUAGE sql AS $$
+    SELECT zidw._ensure(zidw.survey_id(survey), 'lines');
+    WITH crossing AS MATERIALIZED (
+        SELECT a.number AS line, b.number AS other_line, point.geom,
+            ST_Z(ST_LineInterpolatePoint(a.geom, ST_LineLocatePoint(a.geom, point.geom))) AS z,
+            ST_Z(ST_LineInterpolatePoint(b.geom, ST_LineLocatePoint(b.geom, point.geom))) AS other_z
+        FROM zidw.sounding_lines a
+        JOIN zidw.sounding_lines b ON b.survey_id = a.survey_id AND b.number > a.number AND b.geom && a.geom,
+        ST_Dump(ST_CollectionExtract(ST_Force2D(ST_Intersection(a.geom, b.geom)), 1)) point
+        WHERE a.survey_id = (SELECT zidw.survey_id(survey))
+    )
+    SELECT line, other_line, z, other_z, z - other_z, geom FROM crossing ORDER BY abs(z - other_z) DESC
+$$;
+COMMENT ON FUNCTION zidw.crossings IS 'Each point where two sounding lines cross, with the elevation on both, worst '
+    'mismatch first. A mismatch that one line has everywhere points to its tide or draught.';

@@ -72,7 +72,8 @@ CREATE TABLE zidw.soundings (
     line_label text,
     sounded_at timestamptz,
     raw_z double precision,
-    flag text CHECK (flag IN ('no_fix', 'sentinel', 'repeated', 'spike', 'position', 'on_land', 'uncorrected', 'manual')),
+    flag text
+        CHECK (flag IN ('no_fix', 'sentinel', 'repeated', 'spike', 'position', 'on_land', 'uncorrected', 'manual')),
     reviewed boolean NOT NULL DEFAULT false,
     load_id integer,
     source_row integer

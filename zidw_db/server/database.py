@@ -34,6 +34,10 @@ def notice(message: str) -> None:
     plpy.notice(message)
 
 
+def warn(message: str) -> None:
+    plpy.warning(message)
+
+
 def decode_options(text: str | None) -> dict[str, Any]:
     options = json.loads(text or "{}")
     if not isinstance(options, dict):

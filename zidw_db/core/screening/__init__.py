@@ -1,0 +1,1 @@
+"""Quality control. It flags soundings, and never deletes or changes one."""

@@ -1,0 +1,65 @@
+"""Position blunders."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from zidw_db.arrays import Floats, Mask
+
+_BINS_ACROSS_THE_SURVEY = 8
+_BINS_BEYOND = 40
+_STRAY_SHARE = 0.01
+_FEWEST = 20
+
+_JUMP_IN_STEPS = 10
+_STEADY_IN_STEPS = 3
+_STEADY_STEPS = 3
+_LONGEST_EXCURSION = 3
+
+
+def far_off(x: Floats, y: Floats) -> Mask:
+    """Small groups that lie apart from the rest by a good part of the survey's own size."""
+    if len(x) < _FEWEST:
+        return np.zeros(len(x), np.bool_)
+    trim = max(_STRAY_SHARE, 1.5 / len(x)) * 100
+    (west, east), (south, north) = (np.percentile(axis, [trim, 100 - trim], method="nearest") for axis in (x, y))
+    size = max(east - west, north - south) / _BINS_ACROSS_THE_SURVEY
+    if size == 0:
+        return np.zeros(len(x), np.bool_)
+    side = 2 * _BINS_BEYOND + 1
+    column, row = (
+        (np.clip((axis - low) / size, -_BINS_BEYOND, _BINS_BEYOND) + _BINS_BEYOND).astype(np.int16)
+        for axis, low in ((x, west), (y, south))
+    )
+    occupied = np.zeros((side, side), np.bool_)
+    occupied[row, column] = True
+    group = ndimage.label(occupied, np.ones((3, 3)))[0][row, column]
+    small = np.bincount(group)[group] <= max(_STRAY_SHARE * len(x), 1)
+    outside = (x < west - size) | (x > east + size) | (y < south - size) | (y > north + size)
+    # Scattered spot depths are all small groups, and none of them is a stray.
+    return small & (outside | (small.mean() <= 2 * _STRAY_SHARE))
+
+
+def excursions(x: Floats, y: Floats, tree: KDTree) -> Mask:
+    """A steady track that leaps aside for a ping or three, to where nothing else was sounded, and carries on."""
+    flagged = np.zeros(len(x), np.bool_)
+    steps = np.hypot(np.diff(x), np.diff(y))
+    if np.count_nonzero(steps) < _FEWEST:
+        return flagged
+    step = np.median(steps[steps > 0])
+    leaps = np.flatnonzero(steps > _JUMP_IN_STEPS * step)
+    unsteady = np.concatenate([[0], np.cumsum(steps > _STEADY_IN_STEPS * step, dtype=np.int32)])
+    for count in range(1, _LONGEST_EXCURSION + 1):
+        left = leaps[(leaps >= _STEADY_STEPS) & (leaps + count + 1 + _STEADY_STEPS < len(x))]
+        back = left + count + 1
+        left = left[
+            (np.hypot(x[back] - x[left], y[back] - y[left]) < (count + 1) * _STEADY_IN_STEPS * step)
+            & (unsteady[left] == unsteady[left - _STEADY_STEPS])
+            & (unsteady[back + _STEADY_STEPS] == unsteady[back])
+            & (steps[back - 1] > _JUMP_IN_STEPS * step)
+        ]
+        # Rows sorted by a coordinate also hop between lines, but they land among other soundings.
+        company = tree.query(tree.data[left + 1], k=[count + 1])[0][:, 0]
+        for offset in range(1, count + 1):
+            flagged[left[company > 1.5 * step] + offset] = True
+    return flagged

@@ -1,0 +1,137 @@
+"""Every check in turn, each on the soundings that passed those before it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from zidw_db.arrays import Floats, Mask
+from zidw_db.core.options import option
+from zidw_db.core.screening.positions import excursions, far_off
+from zidw_db.core.screening.spikes import find_spikes
+from zidw_db.core.screening.values import repeats, sentinels, without_fix
+from zidw_db.core.water.coastline import close_coastline
+from zidw_db.core.water.outline import derive_outline
+from zidw_db.core.work import Work
+from zidw_db.errors import ZidwError
+
+FLAGS = (None, "no_fix", "sentinel", "repeated", "on_land", "position", "spike")
+
+_BYTES_PER_SOUNDING = 130
+_LEAST_SPIKE_METRES = 1.0
+_PIECE = 200_000
+
+
+@dataclass(frozen=True)
+class ScreeningOptions:
+    sentinels: bool = option(True, "Flag loggers' codes for no bottom, such as -9999.")
+    repeats: bool = option(True, "Flag further copies of a sounding.")
+    land: bool = option(True, "Flag soundings outside the coastline.")
+    positions: bool = option(True, "Flag far-off strays, and leaps off a steady track.")
+    spikes: bool = option(True, "Flag spikes.")
+    spike_height: float | None = option(None, "The least height of a spike. Default: 1 m, or more on a rough bed.", above=0)
+
+
+@dataclass(frozen=True)
+class RawSurvey:
+    x: Floats
+    y: Floats
+    z: Floats
+    cleared: Mask
+    """Soundings that a user has passed, and no check may flag."""
+    coastline: list[shapely.Geometry]
+    metre: float = 1.0
+    vertical_metre: float = 1.0
+
+
+@dataclass(frozen=True)
+class Screened:
+    flags: NDArray[np.uint8]
+    """Indices into FLAGS."""
+    water: shapely.Geometry
+
+
+class _Sieve:
+    """The soundings that have passed so far."""
+
+    def __init__(self, survey: RawSurvey, work: Work) -> None:
+        self.x, self.y, self.z = survey.x, survey.y, survey.z
+        self.flags = np.zeros(len(survey.x), np.uint8)
+        self._cleared, self._work = survey.cleared, work
+
+    def flag(self, name: str, failed: Mask) -> None:
+        self._work.progress("Screening soundings")
+        failed = failed & ~self._cleared
+        if failed.all():
+            raise ZidwError(f'Every sounding that is left would be flagged "{name}".', "Check the columns of the input.")
+        if failed.any():
+            self.flags[np.flatnonzero(self.flags == 0)[failed]] = FLAGS.index(name)
+            self.x, self.y, self.z, self._cleared = (values[~failed] for values in (self.x, self.y, self.z, self._cleared))
+
+
+def screen(survey: RawSurvey, options: ScreeningOptions, work: Work) -> Screened:
+    work.require_memory(len(survey.x) * _BYTES_PER_SOUNDING, "Screening this survey", "Split the survey")
+    sieve = _Sieve(survey, work)
+    sieve.flag("no_fix", without_fix(sieve.x, sieve.y))
+    _refuse_degrees(sieve.x, sieve.y)
+    if options.sentinels:
+        sieve.flag("sentinel", sentinels(sieve.z, survey.vertical_metre))
+    if options.repeats:
+        sieve.flag("repeated", repeats(sieve.x, sieve.y, sieve.z))
+
+    water = None
+    if survey.coastline:
+        near = ~far_off(sieve.x, sieve.y)
+        water = close_coastline(survey.coastline, sieve.x[near], sieve.y[near], survey.metre)
+        wet = _wet(water, sieve.x, sieve.y, work)
+        if options.land:
+            sieve.flag("on_land", ~wet)
+    elif options.positions:
+        sieve.flag("position", far_off(sieve.x, sieve.y))
+
+    tree = _tree(sieve)
+    if options.positions and (leapt := excursions(sieve.x, sieve.y, tree)).any():
+        del tree
+        sieve.flag("position", leapt)
+        tree = _tree(sieve)
+    if options.spikes:
+        least = options.spike_height or _LEAST_SPIKE_METRES * survey.vertical_metre
+        sieve.flag("spike", find_spikes(sieve.z, tree, least, work))
+    del tree
+    return Screened(sieve.flags, derive_outline(sieve.x, sieve.y, survey.metre) if water is None else water)
+
+
+def _tree(sieve: _Sieve) -> KDTree:
+    return KDTree(np.column_stack([sieve.x, sieve.y]), leafsize=32, balanced_tree=False)
+
+
+def _refuse_degrees(x: Floats, y: Floats) -> None:
+    if max(abs(x).max(), abs(y).max()) <= 360 and 0 < max(np.ptp(x), np.ptp(y)) < 1:
+        raise ZidwError(
+            f"The soundings lie within one unit of ({x[0]:g}, {y[0]:g}), so they look like degrees, "
+            "but their system is a projected one.",
+            "Give their true system, such as SRID 4326, and they will be reprojected.",
+        )
+
+
+def _wet(water: shapely.Geometry, x: Floats, y: Floats, work: Work) -> Mask:
+    shapely.prepare(water)
+    wet = np.empty(len(x), np.bool_)
+    for start in range(0, len(x), _PIECE):
+        work.checkpoint()
+        piece = slice(start, start + _PIECE)
+        wet[piece] = shapely.intersects_xy(water, x[piece], y[piece])
+    if np.count_nonzero(wet) < min(3, len(x)):
+        where = "encloses no water" if water.is_empty else f"spans {_span(water.bounds)}"
+        raise ZidwError(
+            f"The coastline misses the soundings: it {where}, and they span "
+            f"{_span((x.min(), y.min(), x.max(), y.max()))}.",
+            "Check that both have the right coordinate system, and that the polygons are water, not land.",
+        )
+    return wet
+
+
+def _span(bounds: tuple[float, ...]) -> str:
+    return "({:.0f}, {:.0f}) to ({:.0f}, {:.0f})".format(*bounds)

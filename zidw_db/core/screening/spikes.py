@@ -1,0 +1,70 @@
+"""Spikes: soundings far off the curve through their neighbours.
+
+A bank, however steep, is no spike, because its soundings lie between their neighbours.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from zidw_db.arrays import Floats, Ints, Mask
+from zidw_db.core.work import Work
+
+_PIECE = 50_000
+_NEAREST = 4
+_FITTED = 8
+_SEARCHED = 14
+_ROUGH_PERCENTILE = 95
+_HEIGHT_IN_ROUGHNESS = 5.0
+_HEIGHT_IN_MISFITS = 6.0
+# At a line's end nothing beyond says whether the bank has begun.
+_END_OF_LINE_FACTOR = 5.0
+_PASSES = 3
+
+
+def find_spikes(z: Floats, tree: KDTree, least_height: float, work: Work) -> Mask:
+    spikes = np.zeros(len(z), np.bool_)
+    if len(z) <= _SEARCHED:
+        return spikes
+
+    def departures(start: int) -> Floats:
+        nearest = np.sort(z[tree.query(tree.data[start : start + _PIECE], k=_NEAREST + 1)[1]], axis=1)
+        return abs(z[start : start + _PIECE] - nearest[:, _NEAREST // 2])
+
+    departure = np.concatenate(list(work.map(departures, range(0, len(z), _PIECE))))
+    height = max(least_height, _HEIGHT_IN_ROUGHNESS * float(np.percentile(departure, _ROUGH_PERCENTILE)))
+    suspects = np.flatnonzero(departure > height / 2)
+    # Spikes side by side would hide each other, so the grossest are kept out of their neighbours' curves.
+    distrusted = departure > 4 * height
+    for _ in range(_PASSES):
+        if not len(suspects):
+            break
+        pieces = np.array_split(suspects, len(suspects) // _PIECE + 1)
+        found = np.concatenate(
+            list(work.map(lambda piece: _off_the_curve(piece, z, tree, distrusted, height), pieces))
+        )
+        spikes[suspects[found]] = distrusted[suspects[found]] = True
+        suspects = suspects[~found] if found.any() else suspects[:0]
+    return spikes
+
+
+def _off_the_curve(suspects: Ints, z: Floats, tree: KDTree, distrusted: Mask, height: float) -> Mask:
+    nearby = tree.query(tree.data[suspects], k=_SEARCHED)[1]
+    unfit = distrusted[nearby] | (nearby == suspects[:, None])
+    nearby = np.take_along_axis(nearby, np.argsort(unfit, axis=1, kind="stable")[:, :_FITTED], axis=1)
+    offsets = tree.data[nearby] - tree.data[suspects, None]
+    offsets /= np.maximum(np.linalg.norm(offsets, axis=2).max(axis=1), 1e-9)[:, None, None]
+    axes = np.linalg.eigh(offsets.transpose(0, 2, 1) @ offsets)[1]
+    across, along = np.moveaxis(offsets @ axes, 2, 0)
+    rise = z[nearby] - z[suspects, None]
+
+    terms = np.stack([np.ones_like(along), along, along**2, across], axis=2)
+    normal = terms.transpose(0, 2, 1) @ terms + np.diag([0, 1e-3, 1e-3, 0.05])
+    curve = np.linalg.solve(normal, terms.transpose(0, 2, 1) @ rise[:, :, None])
+    misfit = np.sqrt(np.mean((rise - (terms @ curve)[:, :, 0]) ** 2, axis=1))
+
+    ahead, behind = along >= 0, along <= 0
+    flanked = ahead.any(axis=1) & behind.any(axis=1)
+    flanks = np.take_along_axis(rise, np.column_stack([ahead.argmax(axis=1), behind.argmax(axis=1)]), axis=1)
+    stands_out = np.maximum(flanks.min(axis=1), -flanks.max(axis=1))
+    needed = np.maximum(height, _HEIGHT_IN_MISFITS * misfit) * np.where(flanked, 1, _END_OF_LINE_FACTOR)
+    return (abs(curve[:, 0, 0]) > needed) & (stands_out > needed / 2)

@@ -1,0 +1,1 @@
+"""The water polygon of a survey: from polygons, from bank lines, or from the soundings alone."""
