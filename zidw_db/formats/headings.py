@@ -1,0 +1,91 @@
+"""What a column's name says that it holds."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from zidw_db.formats.units import find_unit
+
+# Words that go with a name without changing its meaning, as in POINT_X, GPS latitude or Y-coord.
+_FILLERS = re.compile(
+    r"point|pt|pos|position|coords?|coordinates?|coordenada|gps|gnss|grid|utm|wgs|nad|osgb|etrs|mga|bng|rd|map|geo"
+    r"|deg|degrees?|dd|decimal|dec|zone|epsg|utc|gmt|local|iso|of|in|\d+"
+)
+_WHOLE_NAMES = {
+    "x": r"x|e|east|eastings?|xcoord|utm[xe]|rechtswert|rechts|ostwert|ost|este",
+    "y": r"y|n|north|northings?|ycoord|utm[yn]|hochwert|hoch|nordwert|nord|norte",
+    "longitude": r"(lon|long|lng|longitude|longitud|longitudine|lange|langengrad|lengtegraad)[ew]?",
+    "latitude": r"(lat|latitude|latitud|latitudine|breite|breitengrad|breedtegraad)[ns]?",
+    "datetime": r"datetime|timestamp|datumzeit|dateheure|soundedat|epoch|unixtime|epochtime|epochms|timems",
+    "date": r"(survey|sounding)?date|datum|fecha|data",
+    "time": r"time|times|timeday|zeit|uhrzeit|heure|hora|tijd",
+    "year": r"year|yyyy|yr",
+    "month": r"month|mon",
+    "day": r"day",
+    "hour": r"hours?|hh|hr",
+    "minute": r"minutes?|min",
+    "second": r"seconds?|sec|ss",
+    "line": r"(survey|sounding|run|cross)?(line|transect|track|profile|section|xs)(id|no|nr|num|number|name|label)?",
+    "number": r"f?id|objectid|no|nr|num|number|index|idx|row|ping|record|seq|",
+}
+# These may stand anywhere in a name, as in "corrected depth" or bed_elevation.
+_Z_WORDS = {
+    "depth": r"(water)?(depths?|dep|dpt|soundings?|(wasser)?tiefe|profondeur|profundidade?|profondita|diepte|dybde|djup)",
+    "elevation": r"(bed)?(elev|elevations?|elevacion|el|heights?|ht|h|level|alt|altitude|rl|hohe|hoogte|cota)|bed",
+    "z": r"z|zcoord|bathy|bathymetry",
+}
+_NOT_THE_BED = re.compile(
+    r"accuracy|error|err|uncertainty|sigma|std|sd|quality|flag|id|no|number|units?|datum|date|time|line"
+    r"|tide|antenna|wave|transducer|draft|draught|offset"
+)
+_UNIT_ROW_WORDS = re.compile(r"deg|degrees?|s|sec|utc|[ymdhs]+|above|below|[a-z]?d|text|c|")
+
+Z_ROLES = tuple(_Z_WORDS)
+POSITION_ROLES = ("x", "y", "longitude", "latitude")
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str = ""
+    role: str | None = None
+    unit: str | None = None
+
+    @classmethod
+    def parse(cls, text: str, below: str = "") -> "Heading":
+        """`below` is the column's entry in a row of units."""
+        text = text.strip()
+        unit = _unit_among(_words(below)) or _unit_among(_words(text))
+        words = _words(re.sub(r"[(\[].*", "", text) or text)
+        kept = [word for word in words if not (_FILLERS.fullmatch(word) or find_unit(word) or word == "us")]
+        return cls(text, _role(kept) if text else None, unit)
+
+
+def is_unit_row(fields: list[str]) -> bool:
+    """A row such as "m, m, ft" or "(deg) (deg) (m CD)"."""
+    words = [_words(field) or [""] for field in fields]
+    return any(map(_unit_among, words)) or all(_UNIT_ROW_WORDS.fullmatch(first) for first, *_ in words)
+
+
+def _words(text: str) -> list[str]:
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text[:200]) if not unicodedata.combining(c))
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower())
+
+
+def _unit_among(words: list[str]) -> str | None:
+    unit = next(filter(None, map(find_unit, words)), None)
+    return "us-ft" if unit == "ft" and "us" in words else unit
+
+
+def _role(words: list[str]) -> str | None:
+    joined = "".join(words)
+    # "X easting" says the same thing twice.
+    for role, pattern in _WHOLE_NAMES.items():
+        if re.fullmatch(pattern, joined) or (role in POSITION_ROLES and _all_match(pattern, words)):
+            return role
+    if any(map(_NOT_THE_BED.fullmatch, words)):
+        return None
+    return next((role for role, pattern in _Z_WORDS.items() if any(re.fullmatch(pattern, w) for w in words)), None)
+
+
+def _all_match(pattern: str, words: list[str]) -> bool:
+    return bool(words) and all(re.fullmatch(pattern, word) for word in words)
