@@ -139,7 +139,7 @@ class Frame:
             raise ZidwError(f"{describe_crs(given)} is not a horizontal system.", "Give another with --srid.")
         if stated and not (stated.is_geographic and given and given.is_geographic):
             if given and stated.is_projected and systems.srid_of(stated) != systems.srid_of(given):
-                self.notes.append(f"{name} states its own system, so --srid is not used to read it.")
+                self.notes.append("The file states its own system, so --srid is not used to read it.")
             return stated, "stated in the file"
         has_length = self._options.xy_unit or self.reading.xy_unit
         in_degrees = self.reading.degrees or (not has_length and looks_like_degrees(self._sample.x, self._sample.y))
@@ -184,7 +184,7 @@ class Frame:
         name, unnamed = self.reading.name, self.reading.unnamed_columns
         if not _is_on_earth(self._sample.x, self._sample.y):
             raise ZidwError(
-                f"x and y of {name}, such as {x:.10g} and {y:.10g}, are not degrees, as {describe_crs(self.crs)} needs.",
+                f"x and y of {name}, {x:.10g} and {y:.10g}, are not degrees, as {describe_crs(self.crs)} needs.",
                 "Give the file's own system with --srid.",
             )
         if unnamed and abs(y) > 90:

@@ -112,7 +112,7 @@ class Layout:
             return given[0], given[1], given[2], True
         if table.unmatched_header:
             raise ZidwError(
-                f'The header of {table.name}, "{table.unmatched_header[:80]}", does not match its {table.width} columns.',
+                f'The header "{table.unmatched_header[:80]}" does not fit the {table.width} columns of {table.name}.',
                 "If commas mark both decimals and columns, save it with semicolons. Otherwise give --columns X,Y,Z.",
             )
         named = self._named_pair()
@@ -145,11 +145,11 @@ class Layout:
         clock = make_clock(sample, self._all_fields(columns), options, is_date, table.name)
         if clock is not None and (clock.style != "time of day" or options.date):
             return Timing(columns, clock, options.date)
-        cause = f'The times of {table.name}, such as "{next(iter(sample), "").strip()}", '
+        cause = f'The times in {table.label(columns[0])}, such as "{next(iter(sample), "").strip()}", '
         cause += "have no date." if clock else "are in no form that is known."
         cure = "Give --date." if clock else "Describe them with --time-format, such as %Y%j%H%M%S."
         if options.time_columns is not None or options.time_format:
-            raise ZidwError(cause, cure)
+            raise ZidwError(f"{table.name}: {cause}", cure)
         self.notes.append(f"{cause} They are left out. {cure}")
         return None
 

@@ -55,7 +55,7 @@ def read_nmea(text: Text, options: ReadOptions) -> Reading:
     if first_day:
         described["time"] = f"{fix_kind} time (UTC), from {first_day}"
     else:
-        notes.append(f"The times of {name} have no date. They are left out. Give --date.")
+        notes.append("The times have no date. They are left out. Give --date.")
 
     def soundings(tally: Tally) -> Iterator[Sounding]:
         for fix, depth, line in _placed(_events(text, depth_kind, fix_kind, tally)):

@@ -78,7 +78,8 @@ def read_points(source: Source, options: ReadOptions) -> Reading:
         z_unit=heading.unit or stated_z_unit(first.crs),
         depths=sign_named(heading),
         z_is_named=True,
-        companions=source.sidecars(),
+        part=layer.name if source.suffix == ".gpkg" or options.layer else "",
+        companions=[part for part in source.sidecars() if part.suffix == ".dbf"],
     )
 
 

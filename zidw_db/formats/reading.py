@@ -132,9 +132,18 @@ class Reading:
     """`depths` rests on no more than a column's name."""
     unnamed_columns: tuple[int, ...] = ()
     """The numbers of the x, y and z columns, where nothing but their order says which is which."""
+    part: str = ""
+    """The layer or sheet, which makes it another input than the rest of the file."""
     companions: Sequence[Source] = ()
     """Other files that are part of this one."""
     notes: list[str] = field(default_factory=list)
+
+
+def parse_date(date: dt.date | str | None) -> dt.date | None:
+    try:
+        return dt.date.fromisoformat(date) if isinstance(date, str) else date
+    except ValueError as error:
+        raise ZidwError(f'Cannot read the date "{date}".', "Write it as YYYY-MM-DD.") from error
 
 
 def batched(rows: Iterable[tuple[float, float, float, int, int | str]], last: str) -> Iterator[Batch]:

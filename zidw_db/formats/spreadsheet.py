@@ -26,6 +26,7 @@ def spreadsheet_table(source: Source, sheet: str | None, least: int) -> Table:
     for name in names if sheet is None else [sheet]:
         try:
             tables[name] = Table(source.name, f'Excel workbook, sheet "{name}"', partial(_blocks, source, name), least)
+            tables[name].sheet = name
         except ZidwError as failure:
             failures.append(failure)
     if len(tables) > 1:

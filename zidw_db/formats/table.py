@@ -40,6 +40,7 @@ class Table:
         self, name: str, form: str, blocks: Callable[[], Iterator[Block]], least: int, spaced: bool = False
     ) -> None:
         self.name, self.form, self._blocks, self._least, self._spaced = name, form, blocks, least, spaced
+        self.sheet = ""
         self.unmatched_header = ""
         """A line that names coordinates, but does not have one name for each column."""
         top = [(number, row) for number, row in islice(self._rows(), SAMPLE_ROWS) if any(map(str.strip, row))]

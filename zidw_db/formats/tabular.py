@@ -53,6 +53,7 @@ def read_table(table: Table, options: ReadOptions) -> Reading:
         depths=sign_named(table.headings[z]),
         z_is_named=True,
         unnamed_columns=() if named else (x + 1, y + 1, z + 1),
+        part=table.sheet,
         notes=layout.notes,
     )
 

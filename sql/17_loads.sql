@@ -1,0 +1,33 @@
+-- Loaded files, and gridding them without keeping anything.
+
+-- A foreign key would do the same, at the cost of a look-up for each sounding loaded and of one more index.
+CREATE OR REPLACE FUNCTION zidw._unload() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    DELETE FROM zidw.soundings s USING old_rows gone WHERE s.survey_id = gone.survey_id AND s.load_id = gone.id;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER unload AFTER DELETE ON zidw.loads REFERENCING OLD TABLE old_rows
+FOR EACH STATEMENT EXECUTE FUNCTION zidw._unload();
+
+CREATE OR REPLACE FUNCTION zidw._remove_scratch_file(file text) RETURNS void LANGUAGE plpython3u STRICT AS $$
+import pathlib
+pathlib.Path(file).unlink(missing_ok=True)
+$$;
+
+CREATE OR REPLACE FUNCTION zidw.grid_file(survey text, method text DEFAULT 'zidw',
+    cell_size double precision DEFAULT NULL, options jsonb DEFAULT '{}')
+RETURNS SETOF bytea LANGUAGE plpgsql AS $$
+DECLARE
+    scratch text := 'grid ' || gen_random_uuid();
+BEGIN
+    PERFORM zidw.interpolate(survey, method, cell_size, scratch, options);
+    RETURN QUERY SELECT zidw.surface_file(scratch);
+    PERFORM zidw._remove_scratch_file((zidw._surface(scratch)).file);
+    RAISE SQLSTATE 'ZW002';
+EXCEPTION WHEN SQLSTATE 'ZW002' THEN
+    -- The tables are rolled back, and the rows already returned stay.
+    RETURN;
+END $$;
+COMMENT ON FUNCTION zidw.grid_file IS 'Grids a survey as `zidw.interpolate` does, but stores nothing and returns the '
+    'GeoTIFF in pieces, in order.';

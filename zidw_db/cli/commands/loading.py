@@ -1,0 +1,111 @@
+"""Commands that take files in and give files out."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from zidw_db.cli.load_flags import CORRECTING, DATES, READING, numbers, with_flags
+from zidw_db.cli.output import say
+from zidw_db.cli.parameters import CellSize, Dsn, Method, Options, option_values
+from zidw_db.errors import ZidwError
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, folders or zips of soundings.")]
+Survey = Annotated[str, typer.Argument(metavar="SURVEY")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Print what is understood, and do nothing else.")]
+Format = Annotated[
+    str | None, typer.Option("--format", help="geotiff, ascii, xyz, geopackage or thesis. Default: by the name.")
+]
+Band = Annotated[str | None, typer.Option(help="One band, by name or number. Default: all in GeoTIFF, else the first.")]
+
+_OUTPUT = typer.Option("--output", "-o", help="A .tif, .asc, .xyz, .csv, .gpkg or TAG-POSN.TXT to write.")
+
+
+@with_flags(READING, CORRECTING)
+def load(
+    files: Files,
+    survey: Annotated[str, typer.Option(metavar="NAME", help="Made if it is new, and added to otherwise.")],
+    site: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the survey's, or one of its name.")] = None,
+    vertical_datum: Annotated[str | None, typer.Option(metavar="NAME", help="The name of the site's datum.")] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Drop what these files gave the survey before.")] = False,
+    dry_run: DryRun = False,
+    dsn: Dsn = None,
+    **flags: Any,
+) -> None:
+    """Load files of soundings into a survey, and print what was understood."""
+    from zidw_db.client import loading
+
+    own = {"site": site, "vertical_datum": vertical_datum, "replace": replace, "dry_run": dry_run}
+    report = loading.load(files, survey, dsn=dsn, **own, **_parsed(flags))
+    say(str(report))
+    say("Dry run: nothing was stored." if dry_run else f'Loaded into survey "{report.survey}" at site "{report.site}".')
+
+
+@with_flags(READING, CORRECTING)
+def grid(
+    files: Files,
+    output: Annotated[Path | None, _OUTPUT] = None,
+    method: Method = "zidw",
+    cell_size: CellSize = None,
+    option: Options = None,
+    grid_file: Annotated[Path | None, typer.Option(metavar="FILE", help="The thesis's GRID file.")] = None,
+    form: Format = None,
+    band: Band = None,
+    dry_run: DryRun = False,
+    dsn: Dsn = None,
+    **flags: Any,
+) -> None:
+    """Grid files of soundings into a raster file, leaving nothing in the database."""
+    from zidw_db.client import gridding, loading
+
+    if dry_run:
+        say(str(loading.load(files, gridding.scratch_name(), dry_run=True, dsn=dsn, **_parsed(flags))))
+        return
+    if output is None:
+        raise ZidwError("There is no file to write.", "Name one with -o, such as -o bed.tif.")
+    own = {"method": method, "cell_size": cell_size, "options": option_values(option), "grid_file": grid_file}
+    say(f"Wrote {gridding.grid(files, output, format=form, band=band, dsn=dsn, **own, **_parsed(flags))}")
+
+
+def export(
+    surface: Annotated[str, typer.Argument(metavar="SURFACE")],
+    path: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="The same as -o.")] = None,
+    output: Annotated[Path | None, _OUTPUT] = None,
+    form: Format = None,
+    band: Band = None,
+    bounds: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Cut or pad the grid to this extent.")] = None,
+    dsn: Dsn = None,
+) -> None:
+    """Write a surface to a file."""
+    from zidw_db.client import exporting
+
+    target = output or path
+    if target is None or (output and path):
+        raise ZidwError("export writes one file.", "Name it with -o, such as -o bed.tif.")
+    extent: Any = numbers(bounds, "--bounds", float)
+    say(f"Wrote {exporting.export(surface, target, format=form, band=band, bounds=extent, dsn=dsn)}")
+
+
+@with_flags(CORRECTING, DATES)
+def correct(
+    survey: Survey,
+    file: Annotated[list[Path] | None, typer.Option(help="Only the soundings loaded from this file.")] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Remove the corrections that are not given now.")] = False,
+    dsn: Dsn = None,
+    **flags: Any,
+) -> None:
+    """Set or change a survey's vertical corrections, starting again from the raw values."""
+    from zidw_db.client import corrections
+
+    removed = {"shift": 0, "draught": 0, "areas": (), "tide": ()} if clear else {}
+    say(str(corrections.correct(survey, files=file, dsn=dsn, **removed | _parsed(flags))))
+
+
+def _parsed(flags: dict[str, Any]) -> dict[str, Any]:
+    flags = flags | {"classes": numbers(flags.get("classes"), "--classes", int)}
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def register(app: typer.Typer) -> None:
+    for command in (grid, load, export, correct):
+        app.command()(command)

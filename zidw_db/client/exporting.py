@@ -1,0 +1,89 @@
+"""Writing a surface to a file on the client, over the connection."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import shapely
+from psycopg.rows import tuple_row
+
+from zidw_db.client.connection import Connection, Target, progress, records, transaction
+from zidw_db.client.surfaces import download
+from zidw_db.formats.atomic import check_writable, replacing
+from zidw_db.formats.crs import parse_crs
+from zidw_db.formats.layers import Features, append_layer
+from zidw_db.formats.rasters import Bounds, output_format, write_raster
+from zidw_db.formats.reading import BATCH_ROWS
+from zidw_db.formats.sources import PathLike
+
+_LAYERS = {
+    "soundings": """SELECT geom, ST_Z(geom) AS z, coalesce(raw_z, ST_Z(geom)) AS raw_z, flag, line_label,
+        to_char(sounded_at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') AS sounded_at
+        FROM zidw.soundings WHERE survey_id = %s ORDER BY id""",
+    "sounding_lines": "SELECT geom, number FROM zidw.sounding_lines WHERE survey_id = %s ORDER BY number",
+    "channels": """SELECT ST_Force2D(geom) AS geom, kind, source FROM zidw.channels
+        WHERE survey_id = %s AND NOT rejected ORDER BY id""",
+    "outline": "SELECT geom, derived FROM zidw.outlines WHERE survey_id = %s",
+}
+
+
+def export(
+    surface: str,
+    path: PathLike,
+    *,
+    format: str | None = None,
+    band: str | int | None = None,
+    bounds: Bounds | None = None,
+    dsn: Target = None,
+) -> Path:
+    """Write a surface to a file, which appears whole or not at all.
+
+    The name gives the format: .tif (cloud-optimised GeoTIFF), .asc (ESRI ASCII grid), .xyz or .csv, .gpkg (with the
+    survey's soundings, lines, channels and outline) or TAG-POSN.TXT (with TAG-HODN.TXT). `band` is a name or a number
+    from 1. `bounds`, as west, south, east and north, cuts or pads the grid.
+    """
+    output = Output(path, format, band, bounds)
+    with transaction(dsn) as connection, scratch_geotiff() as geotiff:
+        with geotiff.open("wb") as file:
+            download(connection, surface, file)
+        (owner,) = records(connection, "SELECT survey_id FROM zidw.surfaces WHERE name = %s", (surface,))
+        output.write(geotiff, connection, owner["survey_id"])
+    return output.path
+
+
+@contextmanager
+def scratch_geotiff() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="zidw-") as folder:
+        yield Path(folder, "surface.tif")
+
+
+class Output:
+    """A file to write, checked before the work that fills it."""
+
+    def __init__(self, path: PathLike, form: str | None, band: str | int | None, bounds: Bounds | None) -> None:
+        self.path = Path(path)
+        check_writable(self.path)
+        self._form, self._band, self._bounds = output_format(self.path, form), band, bounds
+
+    def write(self, geotiff: Path, connection: Connection, survey_id: int | None) -> None:
+        progress.info(f"Writing {self.path}")
+        with replacing(self.path) as draft:
+            write_raster(geotiff, draft, self._form, self._band, self._bounds)
+            if self._form == "geopackage" and survey_id is not None:
+                for name, query in _LAYERS.items():
+                    for features in _features(connection, query, survey_id):
+                        append_layer(draft, name, features)
+
+
+def _features(connection: Connection, query: str, survey_id: int) -> Iterator[Features]:
+    with connection.cursor("zidw_export", row_factory=tuple_row) as cursor:
+        cursor.execute(f"SELECT ST_AsEWKB(geom) AS wkb, * FROM ({query}) layer", (survey_id,))
+        names = [column.name for column in cursor.description or ()]
+        while rows := cursor.fetchmany(BATCH_ROWS):
+            wkb, _, *columns = zip(*rows, strict=True)
+            geometries = shapely.from_wkb(wkb)
+            arrays = [np.array(c, object if c[0] is None or isinstance(c[0], str) else None) for c in columns]
+            crs = parse_crs(int(shapely.get_srid(geometries[0])))
+            yield Features(geometries, dict(zip(names[2:], arrays, strict=True)), crs)

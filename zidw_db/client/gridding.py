@@ -1,0 +1,76 @@
+"""Files or arrays in, a raster out, with nothing left in the database."""
+
+import secrets
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+import psycopg
+import rasterio
+from psycopg.types.json import Jsonb
+
+from zidw_db.client.connection import Target, connect, log, scalar
+from zidw_db.client.exporting import Output, scratch_geotiff
+from zidw_db.client.loading import Soundings, load
+from zidw_db.client.surfaces import Raster
+from zidw_db.formats.shapes import one_source
+from zidw_db.formats.sources import PathLike
+from zidw_db.formats.text import Text
+from zidw_db.formats.thesis import grid_file as read_grid_file
+
+
+@overload
+def grid(soundings: Soundings, output: None = None, **flags: Any) -> Raster: ...
+@overload
+def grid(soundings: Soundings, output: PathLike, **flags: Any) -> Path: ...
+def grid(
+    soundings: Soundings,
+    output: PathLike | None = None,
+    *,
+    method: str = "zidw",
+    cell_size: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    grid_file: PathLike | None = None,
+    format: str | None = None,
+    band: str | int | None = None,
+    dsn: Target = None,
+    **flags: Any,
+) -> Raster | Path:
+    """Grid files, or an array of shape (n, 3), and leave nothing in the database.
+
+    Returns the raster, or writes it to `output` as `export` does and returns the path. `flags` are those of `load`,
+    such as `srid`, `coastline` and `channels`. What was understood is logged to "zidw_db" at level INFO.
+    """
+    mesh = read_grid_file(Text.open(one_source(grid_file)[0])) if grid_file else None
+    file = None if output is None else Output(output, format, band, mesh and mesh.bounds)
+    survey = scratch_name()
+    cell_size = mesh.cell_size if mesh and cell_size is None else cell_size
+    with connect(dsn) as connection, scratch_geotiff() as geotiff:
+        with connection.transaction() as whole:
+            report = load(soundings, survey, dsn=connection, **flags)
+            log.info(str(report))
+            with (
+                geotiff.open("wb") as pieces,
+                connection.cursor().copy(
+                    "COPY (SELECT zidw.grid_file(%s, %s, %s::float8, %s)) TO STDOUT (FORMAT binary)",
+                    (survey, method, cell_size, Jsonb(dict(options or {}))),
+                ) as copy,
+            ):
+                copy.set_types(["bytea"])
+                pieces.writelines(piece for (piece,) in copy.rows())
+            if file:
+                file.write(geotiff, connection, scalar(connection, "SELECT zidw.survey_id(%s)", (survey,)))
+            raise psycopg.Rollback(whole)
+        return file.path if file else _in_memory(geotiff, report.srid)
+
+
+def scratch_name() -> str:
+    """For a survey that is never committed."""
+    return f"grid-{secrets.token_hex(4)}"
+
+
+def _in_memory(geotiff: Path, srid: int) -> Raster:
+    with rasterio.open(geotiff) as raster:
+        corner = raster.transform
+        return Raster(raster.read(masked=True).filled(np.nan), raster.descriptions, corner.c, corner.f, corner.a, srid)

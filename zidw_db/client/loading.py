@@ -1,0 +1,253 @@
+"""Loading soundings from files or arrays."""
+
+import datetime as dt
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import psycopg
+from numpy.typing import ArrayLike
+from psycopg.types.json import Jsonb
+from pyproj import CRS
+
+from zidw_db.client.connection import Connection, Target, connect, progress, records, scalar
+from zidw_db.client.corrections import Corrections
+from zidw_db.client.loading_copy import copy_soundings
+from zidw_db.client.loading_report import FileReport, LoadReport, add_flags
+from zidw_db.client.loading_site import ShapesLike, Site, as_shapes, find_site, store_channels, store_coastline
+from zidw_db.errors import ZidwError
+from zidw_db.formats.crs import describe_crs, parse_crs
+from zidw_db.formats.frames import Frame
+from zidw_db.formats.reading import Reading, ReadOptions, Tally, parse_date
+from zidw_db.formats.shapes import Shapes
+from zidw_db.formats.soundings import read_arrays, read_soundings, sounding_sources
+from zidw_db.formats.sources import PathLike, Source, fingerprint
+from zidw_db.formats.units import parse_unit
+
+Soundings = PathLike | Sequence[PathLike] | ArrayLike
+"""Files, or an array with a row of x, y and z for each sounding."""
+
+
+def load(
+    soundings: Soundings,
+    survey: str,
+    *,
+    site: str | None = None,
+    date: dt.date | str | None = None,
+    coastline: ShapesLike | None = None,
+    channels: ShapesLike | None = None,
+    lines: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    site_srid: int | None = None,
+    vertical_unit: str | None = None,
+    vertical_datum: str | None = None,
+    accuracy: float | None = None,
+    replace: bool = False,
+    dry_run: bool = False,
+    dsn: Target = None,
+    **flags: Any,
+) -> LoadReport:
+    """Load files, or an array of shape (n, 3), into a survey, making it and its site if they are new.
+
+    All or nothing. `lines` and `times` go with an array. `flags` are the other flags of `zidw load` with underscores,
+    such as `srid`, `columns`, `depths` and `z_unit`, and the corrections that `correct` takes.
+    """
+    corrections = Corrections.taken_from(flags)
+    options = ReadOptions(date=parse_date(date), **flags)
+    inputs = _inputs(soundings, lines, times)
+    shore = None if coastline is None else as_shapes(coastline, "the coastline", outline=True)
+    guides = None if channels is None else as_shapes(channels, "the channels")
+    wanted = _NewSite(site, site_srid, vertical_unit and parse_unit(vertical_unit), vertical_datum)
+    with connect(dsn) as connection, connection.transaction() as whole:
+        loader = _Loader(connection, survey, wanted, options, shore, replace)
+        for given in inputs:
+            loader.add(given)
+        report = loader.finish(guides, corrections, accuracy)
+        if dry_run:
+            raise psycopg.Rollback(whole)
+    return report
+
+
+def _inputs(soundings: Soundings, lines: ArrayLike | None, times: ArrayLike | None) -> list[Source] | list[Reading]:
+    paths: Any = [soundings] if isinstance(soundings, str | os.PathLike) else soundings
+    paths = list(paths) if isinstance(paths, Iterator) else paths
+    if not isinstance(paths, list | tuple) or not all(isinstance(path, str | os.PathLike) for path in paths):
+        return [read_arrays(paths, lines, times)]
+    if lines is not None or times is not None:
+        raise ZidwError("lines and times go with an array.", "For files, give line_column and time_columns.")
+    return sounding_sources(paths)
+
+
+@dataclass(frozen=True)
+class _NewSite:
+    """What the user said about the site. For one that exists, it must be true already."""
+
+    name: str | None
+    srid: int | None
+    vertical_unit: str | None
+    vertical_datum: str | None
+
+    def check(self, site: Site) -> None:
+        flags = {"name": "--site", "srid": "--site-srid", "vertical_unit": "--vertical-unit"}
+        for key, given in asdict(self).items():
+            actual = getattr(site, key)
+            if None not in (given, actual) and given != actual:
+                raise ZidwError(
+                    f'The survey is at site "{site.name}", whose {key.replace("_", " ")} is {actual}, not {given}.',
+                    f"Leave out {flags.get(key, '--vertical-datum')}, or load into a new survey at a new site.",
+                )
+
+
+class _Loader:
+    """One load, inside its transaction. The first file settles the system of a new site."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        survey: str,
+        wanted: _NewSite,
+        options: ReadOptions,
+        shore: Shapes | None,
+        replace: bool,
+    ) -> None:
+        self._connection, self._survey, self._wanted = connection, survey, wanted
+        self._options, self._shore, self._replace = options, shore, replace
+        self._files: list[FileReport] = []
+        self._source_crs = parse_crs(options.srid) if options.srid else None
+        # Loads take turns, so that they neither make one site twice nor interleave one survey's soundings.
+        for name in (f"survey {survey}", f"site {wanted.name or survey}"):
+            connection.execute("SELECT pg_advisory_xact_lock(hashtextextended('zidw loading ' || %s, 0))", (name,))
+        self._site = find_site(connection, survey=survey)
+        self._survey_id = self._site and scalar(connection, "SELECT zidw.survey_id(%s)", (survey,))
+        self._site = self._site or find_site(connection, name=wanted.name or survey)
+        if self._site:
+            wanted.check(self._site)
+
+    def add(self, given: Source | Reading) -> None:
+        reading = given if isinstance(given, Reading) else read_soundings(given, self._options)
+        frame = Frame(reading, self._options, *self._fallback())
+        self._source_crs = self._source_crs or frame.crs
+        site = self._site = self._site or self._create_site(frame)
+        frame.check_fits(site.target)
+        if self._survey_id is None:
+            self._connection.execute("SELECT zidw.create_survey(%s, %s)", (self._survey, site.name))
+            self._survey_id = scalar(self._connection, "SELECT zidw.survey_id(%s)", (self._survey,))
+        unit, unit_origin = frame.z_unit(site.target)
+        sign = "depth, positive down" if frame.depths else "elevation, positive up"
+        understood = {
+            "format": reading.form,
+            **frame.columns,
+            "CRS": f"{describe_crs(frame.crs)}, {frame.crs_origin}",
+            "z unit": f"{unit}, {unit_origin}",
+            "z sign": sign,
+        }
+        report = FileReport(reading.name, understood, reading.row_word, frame.notes)
+        self._files.append(report)
+        digest = _array_digest(reading) if isinstance(given, Reading) else fingerprint([given, *reading.companions])
+        meaning = understood | {"CRS": describe_crs(frame.crs), "z unit": unit, "xy unit": self._options.xy_unit}
+        report.load_id = self._register(
+            report, hashlib.sha256(f"{digest} {reading.part}".encode()).hexdigest(), meaning
+        )
+        if report.load_id is not None:
+            tally = Tally()
+            batches = frame.batches(site.target, tally)
+            report.stored = copy_soundings(self._connection, batches, self._survey_id, report.load_id, site.srid)
+            report.unreadable = dict(tally.set_aside)
+            self._connection.execute(
+                "UPDATE zidw.loads SET set_aside = %s WHERE id = %s",
+                (Jsonb({reason: asdict(rows) for reason, rows in report.unreadable.items()}), report.load_id),
+            )
+
+    def finish(self, guides: Shapes | None, corrections: Corrections, accuracy: float | None) -> LoadReport:
+        connection, site, survey_id = self._connection, self._site, self._survey_id
+        if site is None or survey_id is None:
+            raise ZidwError("There are no soundings to load.", "Give one or more files.")
+        report = LoadReport(self._survey, site.name, site.srid, self._files, [("site", site.describe())])
+        self._describe_survey(site, accuracy)
+        if self._shore:
+            shore = self._shore.in_system(site.crs, self._source_crs)
+            report.summary.append(("coastline", store_coastline(connection, site, shore)))
+        if guides:
+            guides = guides.in_system(site.crs, self._source_crs)
+            report.summary.append(("channels", store_channels(connection, site, survey_id, guides)))
+        progress.info("Checking the soundings")
+        loads = [file.load_id for file in self._files if file.load_id is not None]
+        if corrections and not loads:
+            report.summary.append(("corrections", 'not set, as no file is new; change them with "zidw correct"'))
+        elif corrections:
+            applied = corrections.apply(connection, self._survey, site, loads, self._options)
+            report.summary += [("corrections", line) for line in str(applied).splitlines()]
+        connection.execute("SELECT zidw.screen_soundings(%s)", (self._survey,))
+        add_flags(connection, survey_id, self._files)
+        return report
+
+    def _fallback(self) -> tuple[CRS | None, str]:
+        if self._site:
+            return self._site.crs, "the site's"
+        stated = self._shore and self._shore.crs
+        return stated if stated and stated.is_projected else None, "the coastline's"
+
+    def _create_site(self, frame: Frame) -> Site:
+        wanted, given = self._wanted, self._options.srid
+        srid = wanted.srid or (given if given and parse_crs(given).is_projected else frame.natural_srid())
+        name = self._survey if wanted.name is None else wanted.name
+        arguments = (name, srid, wanted.vertical_datum, wanted.vertical_unit)
+        self._connection.execute("SELECT zidw.create_site(%s, %s::integer, %s, %s)", arguments)
+        site = find_site(self._connection, name=name)
+        assert site is not None
+        return site
+
+    def _register(self, report: FileReport, digest: str, meaning: dict[str, Any]) -> int | None:
+        """The new load's id, or None if the survey has these soundings already."""
+        connection, survey_id = self._connection, self._survey_id
+        this_run = [file.load_id for file in self._files]
+        earlier = records(
+            connection,
+            """SELECT id, sha256, understood,
+                EXISTS (SELECT FROM zidw.soundings s WHERE s.survey_id = l.survey_id AND s.load_id = l.id) AS is_there
+            FROM zidw.loads l WHERE survey_id = %s AND (sha256 = %s OR name = %s) ORDER BY sha256 = %s DESC""",
+            (survey_id, digest, report.name, digest),
+        )
+        for load in earlier:
+            if (self._replace and load["id"] not in this_run) or not load["is_there"]:
+                connection.execute("DELETE FROM zidw.loads WHERE id = %s", (load["id"],))
+            elif load["sha256"] != digest:
+                report.notes.append("The survey has other soundings under this name. --replace would remove them.")
+            elif changed := [key for key in meaning if meaning[key] != load["understood"].get(key)]:
+                raise ZidwError(
+                    f"{report.name} is in the survey already, but was read with another {' and '.join(changed)}.",
+                    "Give --replace to load it again as it is read now.",
+                )
+            else:
+                return None
+        return scalar(
+            connection,
+            "INSERT INTO zidw.loads (survey_id, name, sha256, understood) VALUES (%s, %s, %s, %s) RETURNING id",
+            (survey_id, report.name, digest, Jsonb(meaning)),
+        )
+
+    def _describe_survey(self, site: Site, accuracy: float | None) -> None:
+        if accuracy is not None and not 0 <= accuracy < np.inf:
+            raise ZidwError(f"The accuracy cannot be {accuracy}.", "Give the standard deviation of one sounding.")
+        has_times = any("time" in file.understood for file in self._files)
+        self._connection.execute(
+            """UPDATE zidw.surveys v SET accuracy = coalesce(%s, accuracy), surveyed_on = coalesce(%s, surveyed_on, (
+                SELECT (sounded_at AT TIME ZONE 'UTC')::date FROM zidw.soundings s
+                WHERE %s AND s.survey_id = v.id AND sounded_at IS NOT NULL ORDER BY id LIMIT 1))
+            WHERE id = %s""",
+            (accuracy, self._options.date, has_times, self._survey_id),
+        )
+        if self._wanted.vertical_datum and not site.vertical_datum:
+            arguments = (self._wanted.vertical_datum, site.name)
+            self._connection.execute("UPDATE zidw.sites SET vertical_datum = %s WHERE name = %s", arguments)
+
+
+def _array_digest(reading: Reading) -> str:
+    digest = hashlib.sha256()
+    for batch in reading.batches(Tally()):
+        for column in (batch.x, batch.y, batch.z, batch.time):
+            digest.update(b"" if column is None else column.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,135 @@
+"""A surface's GeoTIFF written out in the forms that other programs read, a strip at a time."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from rasterio.windows import Window
+
+from zidw_db.arrays import Floats
+from zidw_db.errors import ZidwError
+
+Bounds = tuple[float, float, float, float]
+
+FORMATS = ("geotiff", "ascii", "xyz", "geopackage", "thesis")
+
+_BY_SUFFIX = {".tif": "geotiff", ".tiff": "geotiff", ".asc": "ascii", ".gpkg": "geopackage"}
+_BY_SUFFIX |= {".xyz": "xyz", ".csv": "xyz", ".txt": "xyz"}
+_STRIP_CELLS = 2**20
+_CACHE_MB = 128
+
+
+def output_format(path: Path, given: str | None) -> str:
+    if given is None:
+        is_thesis = path.stem.upper().endswith("POSN")
+        given = "thesis" if is_thesis else _BY_SUFFIX.get(path.suffix.lower())
+        if given is None:
+            raise ZidwError(
+                f'Cannot tell a format from the name "{path.name}".',
+                f"End it in {', '.join(_BY_SUFFIX)} or -POSN.TXT, or give --format.",
+            )
+    if given not in FORMATS:
+        raise ZidwError(f'Unknown format "{given}".', f"Give one of {', '.join(FORMATS)}.")
+    if given == "thesis" and not path.stem.upper().endswith("POSN"):
+        raise ZidwError("The thesis's format is a pair of files.", "Name the first, such as FAL-POSN.TXT.")
+    return given
+
+
+def write_raster(source: Path, target: Path, form: str, band: str | int | None, bounds: Bounds | None) -> None:
+    """Only GeoTIFF holds several bands; the others take the first unless told. `source`'s folder is scratch space."""
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_MB, GDAL_PAM_ENABLED=False), ExitStack() as stack:
+        raster = stack.enter_context(rasterio.open(source))
+        bands = [_band_number(raster, band or 1)] if band is not None or form != "geotiff" else list(raster.indexes)
+        if bounds or len(bands) < raster.count:
+            raster = stack.enter_context(rasterio.open(_subset(raster, bands, bounds, source.with_name("subset.tif"))))
+        try:
+            _WRITERS[form](raster, target)
+        except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
+            raise OSError(str(error)) from error
+
+
+def _band_number(raster: Any, band: str | int) -> int:
+    names = [str(name) for name in raster.descriptions]
+    numbers = {str(number): number for number in raster.indexes} | {name: n for n, name in enumerate(names, 1)}
+    if str(band) not in numbers:
+        raise ZidwError(f'The surface has no band "{band}".', f"Its bands, from 1, are: {', '.join(names)}.")
+    return numbers[str(band)]
+
+
+def _subset(raster: Any, bands: list[int], bounds: Bounds | None, path: Path) -> Path:
+    """Some bands, cut or padded to the cells that cover `bounds`."""
+    west, south, east, north = bounds or raster.bounds
+    (left, top), (right, bottom) = (
+        np.round(~raster.transform * corner, 6) for corner in ((west, north), (east, south))
+    )
+    left, top = int(np.floor(left)), int(np.floor(top))
+    window = Window(left, top, int(np.ceil(right)) - left, int(np.ceil(bottom)) - top)
+    if not rasterio.windows.intersect(window, Window(0, 0, raster.width, raster.height)):
+        raise ZidwError("The extent asked for misses the surface.", "Give it in the site's coordinate system.")
+    profile = {key: raster.profile[key] for key in ("driver", "dtype", "nodata", "crs")}
+    profile |= {"width": window.width, "height": window.height, "transform": raster.window_transform(window)}
+    with rasterio.open(path, "w", count=len(bands), tiled=True, sparse_ok=True, bigtiff="if_safer", **profile) as copy:
+        copy.descriptions = [raster.descriptions[band - 1] for band in bands]
+        for _, block in raster.block_windows(1):
+            if rasterio.windows.intersect(block, window):
+                part = block.intersection(window)
+                place = Window(part.col_off - left, part.row_off - top, part.width, part.height)
+                copy.write(raster.read(bands, window=part), window=place)
+    return path
+
+
+def _write_geotiff(raster: Any, target: Path) -> None:
+    options = {"compress": "deflate", "predictor": "yes", "level": 3, "bigtiff": "if_safer", "num_threads": 2}
+    rasterio.shutil.copy(raster, target, driver="COG", blocksize=256, overview_resampling="average", **options)
+
+
+def _write_ascii(raster: Any, target: Path) -> None:
+    rasterio.shutil.copy(raster, target, driver="AAIGrid", significant_digits=9)
+
+
+def _write_geopackage(raster: Any, target: Path) -> None:
+    rasterio.shutil.copy(raster, target, driver="GPKG", raster_table="surface", tile_format="tiff")
+
+
+def _write_xyz(raster: Any, target: Path) -> None:
+    is_csv = target.suffix.lower() == ".csv"
+    row = ("," if is_csv else " ").join(["%.12g", "%.12g", "%.7g"]) + "\n"
+    with target.open("w", encoding="ascii", newline="") as file:
+        file.write("x,y,z\n" if is_csv else "")
+        for cells in _filled_cells(raster):
+            file.write(row * len(cells) % tuple(cells.ravel().tolist()))
+
+
+def _write_thesis(raster: Any, target: Path) -> None:
+    """POSN and HODN: numbered positions, and heights to the centimetre under the same numbers."""
+    tag, kind = target.stem[:-4], "hodn" if target.stem[-4:].islower() else "HODN"
+    count = 0
+    with target.open("w", encoding="ascii") as posn, target.with_stem(tag + kind).open("w", encoding="ascii") as hodn:
+        for cells in _filled_cells(raster):
+            numbered = np.column_stack([np.arange(count + 1, count + 1 + len(cells)), cells])
+            count += len(cells)
+            posn.write("%9d %13.12g %13.12g\n" * len(cells) % tuple(numbered[:, :3].ravel().tolist()))
+            hodn.write("%9d %9.2f\n" * len(cells) % tuple(numbered[:, ::3].ravel().tolist()))
+
+
+def _filled_cells(raster: Any) -> Iterator[Floats]:
+    """x, y and z at the centres of the cells that have a value, row by row from the north."""
+    rows = max(_STRIP_CELLS // raster.width, 1)
+    for top in range(0, raster.height, rows):
+        strip = raster.read(1, window=Window(0, top, raster.width, min(rows, raster.height - top)), masked=True)
+        row, column = np.nonzero(~np.ma.getmaskarray(strip))
+        x, y = raster.transform * (column + 0.5, row + top + 0.5)
+        yield np.column_stack([x, y, strip.data[row, column]])
+
+
+_WRITERS = {
+    "geotiff": _write_geotiff,
+    "ascii": _write_ascii,
+    "xyz": _write_xyz,
+    "geopackage": _write_geopackage,
+    "thesis": _write_thesis,
+}
