@@ -18,6 +18,8 @@ from zidw_db.formats.rasters import Bounds, output_format, write_raster
 from zidw_db.formats.reading import BATCH_ROWS
 from zidw_db.formats.sources import PathLike
 
+__all__ = ["export"]
+
 _LAYERS = {
     "soundings": """SELECT geom, ST_Z(geom) AS z, coalesce(raw_z, ST_Z(geom)) AS raw_z, flag, line_label,
         to_char(sounded_at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') AS sounded_at

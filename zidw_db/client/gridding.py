@@ -19,6 +19,8 @@ from zidw_db.formats.sources import PathLike
 from zidw_db.formats.text import Text
 from zidw_db.formats.thesis import grid_file as read_grid_file
 
+__all__ = ["grid"]
+
 
 @overload
 def grid(soundings: Soundings, output: None = None, **flags: Any) -> Raster: ...
