@@ -1,7 +1,7 @@
 """A survey, a method and its options, as a raster that is computed a window at a time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,15 @@ from zidw_db.arrays import Cells, Floats
 from zidw_db.core.grid import Grid
 from zidw_db.core.mask import PolygonMask
 from zidw_db.core.methods import find_method
-from zidw_db.core.model import Method, Stage
+from zidw_db.core.model import Method, Model, Stage
 from zidw_db.core.options import parse_options
+from zidw_db.core.shore import ShoreOptions, with_shore
 from zidw_db.core.survey import Survey
+from zidw_db.core.validation.trials import TriedModel, plan_trials
+from zidw_db.core.validation.uncertainty import Uncertainty
 from zidw_db.core.work import Work
+
+_COMMON_OPTIONS = tuple(field.name for field in fields(ShoreOptions))
 
 
 @dataclass(frozen=True)
@@ -23,34 +28,59 @@ class Recipe:
     name: str
     method: Method
     options: Any
+    shore: ShoreOptions
 
     @classmethod
     def parse(cls, name: str, given: Mapping[str, Any]) -> "Recipe":
-        method = find_method(name)
-        return cls(name, method, parse_options(method.options, given, f'method "{name}"'))
+        method, owner = find_method(name), f'method "{name}"'
+        own = {key: value for key, value in given.items() if key not in _COMMON_OPTIONS}
+        shore = parse_options(ShoreOptions, {key: given.get(key) for key in _COMMON_OPTIONS}, owner)
+        return cls(name, method, parse_options(method.options, own, owner, _COMMON_OPTIONS), shore)
 
     @property
     def last_stage(self) -> Stage:
         return self.method.last_stage(self.options)
 
+    def fit(self, survey: Survey, cell_size: float, work: Work) -> Model:
+        """Elevations alone, which is quicker than a `FittedSurface`."""
+        return self.method.fit(with_shore(survey, self.shore), self.options, cell_size, work)
+
 
 class FittedSurface:
     """A `RasterSource` over the water."""
 
-    bands = ("elevation",)
+    bands = ("elevation", "sigma")
 
     def __init__(self, survey: Survey, recipe: Recipe, grid: Grid, work: Work) -> None:
+        def fit(soundings: Survey) -> Model:
+            return recipe.method.fit(soundings, recipe.options, grid.cell, work)
+
+        survey = with_shore(survey, recipe.shore)
         self.grid = grid
-        self.model = recipe.method.fit(survey, recipe.options, grid.cell, work)
-        self.settings = self.model.settings
+        self.model = fit(survey)
+        work.progress("Calibrating the uncertainty")
+        if isinstance(self.model, TriedModel):
+            trials, errors = self.model.trials, self.model.errors
+        else:
+            trials = plan_trials(survey, recipe.last_stage, work)
+            errors = list(work.map(lambda trial: trial.errors(fit), trials))
+        self._uncertainty = Uncertainty(survey, trials, errors, grid, work)
+        self.settings = self.model.settings | {"uncertainty": self._uncertainty.settings}
+        if len(survey.shore):
+            self.settings |= asdict(recipe.shore) | {"shore_points": len(survey.shore)}
         self._water = PolygonMask(survey.water)
 
     def at(self, x: Floats, y: Floats) -> Floats:
         """All bands at any points, straight from the model, shape (bands, points)."""
-        return self.model.at(x, y)[np.newaxis]
+        z = self.model.at(x, y)
+        known = np.isfinite(z)
+        sigma = np.full(len(z), np.nan)
+        sigma[known] = self._uncertainty.at(x[known], y[known])
+        return np.stack([z, sigma])
 
     def read(self, window: Grid) -> Cells:
         wet = self._water.cells(window)
         if not wet.any():
             return np.full((len(self.bands), *window.shape), np.nan, np.float32)
-        return self.model.window(window, wet)[np.newaxis]
+        z = self.model.window(window, wet)
+        return np.stack([z, self._uncertainty.window(window, np.isfinite(z))])

@@ -1,0 +1,1 @@
+"""How far a surface can be trusted: left-out lines, and the standard deviations calibrated on them."""

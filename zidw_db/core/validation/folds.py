@@ -1,0 +1,118 @@
+"""Which soundings are left out together: whole lines, or blocks where there are none."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from zidw_db.arrays import Floats, Ints
+from zidw_db.core.channels import link_guides
+from zidw_db.core.lines.runs import quick_tree, unit
+from zidw_db.core.model import Stage
+from zidw_db.core.survey import NO_LINE, Survey
+from zidw_db.core.validation.subsets import evenly_picked, sounded, subset
+from zidw_db.core.work import Work
+
+NEVER = -1
+
+_FEWEST_LINES = 3
+_BLOCK_SPACINGS = 2
+_MOST_STATIONS = 200_000
+
+
+@dataclass(frozen=True)
+class Folds:
+    survey: Survey
+    count: int
+    fold: Ints
+    """By sounding, from 0; NEVER for points of the shoreline."""
+    by_lines: bool
+    _line_fold: Ints
+    _neighbours: sparse.csr_array
+    """By pair of lines, how long they run side by side."""
+
+    @classmethod
+    def deal(cls, survey: Survey, count: int) -> "Folds":
+        """Neighbouring lines go to different folds, so that every `count`th is left out."""
+        on_line = survey.line != NO_LINE
+        lines = len(survey.line_spacings)
+        real = sounded(survey)
+        by_lines = lines >= _FEWEST_LINES and 2 * on_line.sum() > real.sum()
+        neighbours = _side_by_side(survey) if by_lines else sparse.csr_array((lines, lines))
+        line_fold = _ranks(neighbours) % count
+        fold = np.full(len(on_line), NEVER)
+        in_blocks = real & ~on_line if by_lines else real
+        fold[in_blocks] = _blocks(survey.x[in_blocks], survey.y[in_blocks], survey.line_spacing, count)
+        if by_lines:
+            fold[on_line] = line_fold[survey.line[on_line]]
+        return cls(survey, count, fold, bool(by_lines), line_fold, neighbours)
+
+    def without(self, fold: int, last_stage: Stage, work: Work) -> Survey:
+        """The survey as if a fold had never been sounded: wider gaps, and channels and zones made again."""
+        survey = self.survey
+        if self.by_lines:
+            lost = self._neighbours @ (self._line_fold == fold) / np.maximum(self._neighbours.sum(axis=1), 1)
+            widening = self.count / (self.count - 1)
+            survey = replace(
+                survey, line_spacings=survey.line_spacings * (1 + lost), line_spacing=survey.line_spacing * widening
+            )
+        survey = subset(survey, self.fold != fold)
+        if last_stage != "lines":
+            survey = replace(survey, guides=link_guides(survey, work))
+        return replace(survey, zones=_zones(survey)) if last_stage == "zones" else survey
+
+
+def _side_by_side(survey: Survey) -> sparse.csr_array:
+    """From stations along each line, look one spacing to either side and see which line is nearest."""
+    rows = np.flatnonzero(survey.line != NO_LINE)
+    rows = rows[evenly_picked(survey.x[rows], survey.y[rows], survey.line_spacing / 4, _MOST_STATIONS)]
+    line, stations = survey.line[rows], np.column_stack([survey.x[rows], survey.y[rows]])
+    index = np.arange(len(rows))
+    behind, ahead = (np.clip(index + step, 0, len(rows) - 1) for step in (-1, 1))
+    behind, ahead = (np.where(line[other] == line, other, index) for other in (behind, ahead))
+    sideways = unit(stations[ahead] - stations[behind])[:, ::-1] * [1, -1] * survey.line_spacings[line, np.newaxis]
+    seen = line[quick_tree(stations).query(np.vstack([stations + sideways, stations - sideways]))[1]]
+    looking = np.tile(line, 2)
+    other = seen != looking
+    views = sparse.csr_array(
+        (np.ones(other.sum()), (looking[other], seen[other])), shape=(len(survey.line_spacings),) * 2
+    )
+    return views + views.T
+
+
+def _ranks(neighbours: sparse.csr_array) -> Ints:
+    """Steps from a first line, along the tree of closest neighbours. The pieces of a broken line get one rank."""
+    if not neighbours.nnz:
+        return np.arange(neighbours.shape[0])
+    tree = csgraph.minimum_spanning_tree(-sparse.csr_matrix(neighbours, dtype=np.float64))
+    tree = sparse.csr_matrix((abs(tree.data), tree.indices.astype(np.int32), tree.indptr.astype(np.int32)), tree.shape)
+    group = csgraph.connected_components(tree, directed=False)[1]
+    firsts = np.unique(group, return_index=True)[1]
+    steps = csgraph.dijkstra(tree, directed=False, indices=firsts, unweighted=True, min_only=True)
+    return steps.astype(np.int64) + group
+
+
+def _blocks(x: Floats, y: Floats, gap: float, count: int) -> Ints:
+    if not len(x):
+        return np.empty(0, np.int64)
+    side = min(_BLOCK_SPACINGS * gap, max(np.ptp(x), np.ptp(y)) / count or gap)
+    column, row = (((axis - axis.min()) / side + 0.37).astype(np.int64) for axis in (x, y))
+    # No two blocks of one fold share an edge.
+    return (column + row * (2 if count > 4 and count % 2 else 1)) % count
+
+
+def _zones(survey: Survey) -> tuple[shapely.Geometry, ...]:
+    """The water, split by the guides, each carried on to the nearest guide or shore."""
+    courses = [shapely.LineString(guide.points[:, :2]) for guide in survey.guides]
+    edges = [survey.water.boundary, *courses]
+    tree = shapely.STRtree(edges)
+    for number, course in enumerate(courses, 1):
+        for end in shapely.get_point(course, [0, -1]):
+            near = [other for other in tree.query(end, "dwithin", 5 * survey.line_spacing) if other != number]
+            nearest = min((edges[other] for other in near), key=end.distance, default=edges[0])
+            start, stop = shapely.get_coordinates(shapely.shortest_line(end, nearest))
+            edges.append(shapely.LineString([start, stop + 1e-6 * survey.line_spacing * unit(stop - start)]))
+    faces = shapely.get_parts(shapely.polygonize([shapely.union_all(edges)]))
+    return tuple(faces[shapely.intersects(survey.water, shapely.point_on_surface(faces))])

@@ -1,0 +1,90 @@
+"""Quick trials with every other line left out, on a few patches where the survey is large."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from zidw_db.arrays import Floats
+from zidw_db.core.grid import Bounds
+from zidw_db.core.model import Model, Stage
+from zidw_db.core.survey import Survey
+from zidw_db.core.validation.folds import Folds
+from zidw_db.core.validation.subsets import evenly_picked, within
+from zidw_db.core.work import Cancelled, Work
+
+_CHECKS_PER_SPACING = 8
+_PATCHES = 4
+_CHECKS_PER_PATCH = 2000
+_MOST_CHECKS = 200_000
+_FEWEST_SOUNDINGS = 3
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What is kept of a survey, and an even sample of what is left out."""
+
+    kept: Survey
+    x: Floats
+    y: Floats
+    z: Floats
+
+    def errors(self, fit: Callable[[Survey], Model]) -> Floats:
+        """NaN throughout where the method cannot do with so little, which must not cost the user a surface."""
+        try:
+            return fit(self.kept).at(self.x, self.y) - self.z
+        except Cancelled:
+            raise
+        except Exception:
+            return np.full(len(self.z), np.nan)
+
+
+class TriedModel(Model):
+    """A model that came out of trials, which need not be run again."""
+
+    trials: list[Trial]
+    errors: list[Floats]
+
+
+def plan_trials(survey: Survey, last_stage: Stage, work: Work) -> list[Trial]:
+    spacing = survey.line_spacing / _CHECKS_PER_SPACING
+    even = evenly_picked(survey.x, survey.y, spacing, _MOST_CHECKS)
+    if len(even) <= _PATCHES * _CHECKS_PER_PATCH:
+        halves = Folds.deal(survey, 2)
+        plans = [(halves, 0, None), (halves, 1, None)]
+    else:
+        # Where the sample had to be thinned, each of its points stands for several checks.
+        density = max(1.0, _checks_per_point(survey, len(even), spacing))
+        boxes = _patches(survey.x[even], survey.y[even], max(int(_CHECKS_PER_PATCH / density), 16))
+        plans = [(Folds.deal(within(survey, box), 2), number % 2, box) for number, box in enumerate(boxes)]
+    trials = []
+    for folds, fold, box in plans:
+        part = folds.survey
+        out = np.flatnonzero(folds.fold == fold)
+        if box:
+            west, south, east, north = box
+            x, y = part.x[out], part.y[out]
+            out = out[np.minimum.reduce([x - west, east - x, y - south, north - y]) > survey.line_spacing]
+        if len(out) and np.count_nonzero(folds.fold == 1 - fold) >= _FEWEST_SOUNDINGS:
+            out = out[evenly_picked(part.x[out], part.y[out], spacing, _PATCHES * _CHECKS_PER_PATCH)]
+            trials.append(Trial(folds.without(fold, last_stage, work), part.x[out], part.y[out], part.z[out]))
+    return trials
+
+
+def _checks_per_point(survey: Survey, points: int, spacing: float) -> float:
+    return len(survey.x) * min(1.0, survey.sounding_spacing / spacing) / points if 4 * points > _MOST_CHECKS else 1.0
+
+
+def _patches(x: Floats, y: Floats, points: int) -> list[Bounds]:
+    """Squares of so many points each, one in the middle of each part of a repeated halving of the survey."""
+    parts = [np.arange(len(x))]
+    while len(parts) < _PATCHES:
+        part = parts.pop(0)
+        longer = x[part] if np.ptp(x[part]) > np.ptp(y[part]) else y[part]
+        parts += np.array_split(part[np.argsort(longer, kind="stable")], 2)
+    boxes = []
+    for part in parts:
+        middle = part[np.argmin(np.hypot(x[part] - np.median(x[part]), y[part] - np.median(y[part])))]
+        half = 1.001 * np.partition(np.maximum(abs(x - x[middle]), abs(y - y[middle])), points)[points]
+        boxes.append((x[middle] - half, y[middle] - half, x[middle] + half, y[middle] + half))
+    return boxes
