@@ -33,7 +33,7 @@ def read_survey(survey_id: int, last_stage: Stage) -> tuple[Survey, Ints]:
         key,
     )[0]
     ids, x, y, z = read_soundings(survey_id)
-    order, line, line_spacings = _line_order(survey_id, ids, facts["line_spacing"])
+    order, line, line_spacings = _line_order(survey_id, ids)
     for column in (ids, x, y, z):
         column[:] = column[order]
     survey = Survey(
@@ -64,13 +64,18 @@ def read_survey(survey_id: int, last_stage: Stage) -> tuple[Survey, Ints]:
     return survey, ids
 
 
-def _positions(sorted_ids: Ints, wanted: Ints) -> Ints:
+def decode_ids(sent: bytes) -> Ints:
+    """The result of array_send on a bigint[] that is not empty."""
+    return np.frombuffer(sent, _ARRAY_ELEMENT, offset=_ARRAY_HEADER_BYTES)["value"].astype(np.int64)
+
+
+def find_ids(sorted_ids: Ints, wanted: Ints) -> Ints:
     """Where the wanted ids are, or -1: another connection may have deleted a sounding since the stage ran."""
     found = np.searchsorted(sorted_ids, wanted).clip(max=len(sorted_ids) - 1)
     return np.where(sorted_ids[found] == wanted, found, -1)
 
 
-def _line_order(survey_id: int, ids: Ints, typical_spacing: float) -> tuple[Ints, Ints, Floats]:
+def _line_order(survey_id: int, ids: Ints) -> tuple[Ints, Ints, Floats]:
     rows = query(
         """SELECT array_send(sounding_ids) AS ids, line_spacing FROM zidw.sounding_lines
         WHERE survey_id = $1 ORDER BY number""",
@@ -79,23 +84,22 @@ def _line_order(survey_id: int, ids: Ints, typical_spacing: float) -> tuple[Ints
     members = []
     loose = np.ones(len(ids), np.bool_)
     for row in rows:
-        wanted = np.frombuffer(row.pop("ids"), _ARRAY_ELEMENT, offset=_ARRAY_HEADER_BYTES)["value"]
-        positions = _positions(ids, wanted.astype(np.int64))
+        positions = find_ids(ids, decode_ids(row.pop("ids")))
         members.append(positions[(positions >= 0) & loose[positions]])
         loose[members[-1]] = False
     members.append(np.flatnonzero(loose))
     line = np.repeat(np.append(np.arange(len(rows)), NO_LINE), [len(member) for member in members])
-    return np.concatenate(members), line, np.array([row["line_spacing"] or typical_spacing for row in rows], np.float64)
+    return np.concatenate(members), line, np.array([row["line_spacing"] for row in rows], np.float64)
 
 
 def _turning_points(survey_id: int, ids: Ints) -> TurningPoints:
     rows = query(
         """SELECT sounding_id, ascii(kind) AS kind, prominence FROM zidw.turning_points
-        WHERE survey_id = $1 AND NOT rejected ORDER BY id""",
+        WHERE survey_id = $1 AND NOT rejected AND sounding_id IS NOT NULL ORDER BY id""",
         ("integer", survey_id),
     )
     by_id = np.argsort(ids, kind="stable")
-    positions = _positions(ids[by_id], np.array([row["sounding_id"] for row in rows], np.int64))
+    positions = find_ids(ids[by_id], np.array([row["sounding_id"] for row in rows], np.int64))
     kept = positions >= 0
     return TurningPoints(
         by_id[positions[kept]],

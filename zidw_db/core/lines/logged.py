@@ -30,7 +30,7 @@ class TrackScale:
         spacing = typical_line_spacing(tracks, work) or _LONGEST_DROPOUT_STEPS * step
         jump = max(_LEAST_JUMP_STEPS * step, min(0.7 * spacing, _LONGEST_DROPOUT_STEPS * step))
         jitter = step if tracks.pings_per_bead > 1 else 0.0
-        return cls(spacing, jump, min(max(0.12 * spacing, 3 * jitter), 0.4 * spacing))
+        return cls(spacing, jump, min(max(min(0.12 * spacing, 10 * step), 3 * jitter), 0.4 * spacing))
 
 
 def measure_logged_track(points: Floats, work: Work) -> tuple[TrackScale, bool] | None:
@@ -49,7 +49,7 @@ def measure_logged_track(points: Floats, work: Work) -> tuple[TrackScale, bool] 
 
 
 def _pieces(steps: Floats, jump: float) -> Ints:
-    """Long steps in a row are a thinner part of the survey, not jumps."""
+    """Long steps in a row are a thinner part of the survey, not jumps. The SQL cuts by the same rule."""
     long = np.r_[False, steps > jump, False]
     return np.r_[0, np.cumsum(long[1:-1] & ~(long[:-2] & long[2:]))]
 
