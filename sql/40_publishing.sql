@@ -113,10 +113,10 @@ DECLARE
 BEGIN
     PERFORM zidw._lock('surface', surface);
     target := zidw._surface(surface);
+    DELETE FROM zidw.surfaces WHERE id = target.id;
     FOR raster_table IN SELECT zidw._overview_tables(target.id) UNION ALL SELECT target.name LOOP
         EXECUTE format('DROP TABLE IF EXISTS zidw_rasters.%I', raster_table);
     END LOOP;
-    DELETE FROM zidw.surfaces WHERE id = target.id;
 END $$;
-COMMENT ON FUNCTION zidw.drop_surface IS 'Removes a surface and its tables. Its file goes at the next '
-    '`zidw.vacuum_rasters()`, so that a rollback loses nothing.';
+COMMENT ON FUNCTION zidw.drop_surface IS 'Removes a surface and its tables. Its file goes at the next sweep, '
+    'so that a rollback loses nothing.';

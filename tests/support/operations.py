@@ -1,0 +1,85 @@
+"""Small surfaces that build quickly, and ways to see what became of them."""
+
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import psycopg
+
+from tests.support.database import add_survey
+from zidw_db.client.connection import scalar
+from zidw_db.client.setup.programs import program_folder
+
+WEST, SOUTH = 400_000, 100_000
+
+
+def connect(dsn, **settings):
+    return psycopg.connect(dsn, autocommit=True, **settings)
+
+
+def add_plane(db, name="plane", *, level=-5.0, **settings):
+    """Six lines across 100 by 60 m of the bed z = level + x / 100."""
+    x, y = (axis.ravel() for axis in np.meshgrid(np.arange(0, 101, 20.0), np.arange(0, 61, 4.0), indexing="ij"))
+    return add_survey(db, name, WEST + x, SOUTH + y, level + x / 100, **settings)
+
+
+def deepen(db, survey="plane", by=1.0):
+    db.execute(
+        "UPDATE zidw.soundings SET geom = ST_Translate(geom, 0, 0, -%s::float8) WHERE survey_id = zidw.survey_id(%s)",
+        (by, survey),
+    )
+
+
+def build(db, name="bed", survey="plane", cell_size=2.0):
+    """Returns the surface's file."""
+    db.execute("SELECT zidw.interpolate(%s, 'tin', %s, %s)", (survey, cell_size, name))
+    return file_of(db, name)
+
+
+def file_of(db, name="bed"):
+    return Path(scalar(db, "SELECT file FROM zidw.surfaces WHERE name = %s", (name,)))
+
+
+def raster_table(name):
+    return psycopg.sql.Identifier("zidw_rasters", name)
+
+
+def cells(db, name="bed"):
+    """Every band of every tile, as PostGIS reads it from the file."""
+    query = "SELECT ST_AsBinary(rast, true) FROM {} ORDER BY rid"
+    tiles = db.execute(psycopg.sql.SQL(query).format(raster_table(name))).fetchall()
+    assert tiles
+    return tiles
+
+
+def level(db, name="bed"):
+    """The plane's level, from the published table."""
+    query = """SELECT ST_Value(rast, 1, point) - (ST_X(ST_PixelAsCentroid(rast, ST_WorldToRasterCoordX(rast, point), 1))
+        - {west}) / 100 FROM {table}, ST_SetSRID(ST_MakePoint({west} + 51.1, {south} + 31.1), 27700) point
+        WHERE ST_Intersects(ST_ConvexHull(rast), point)"""
+    return round(scalar(db, psycopg.sql.SQL(query).format(table=raster_table(name), west=WEST, south=SOUTH)), 3)
+
+
+def vacuum(db):
+    return scalar(db, "SELECT zidw.vacuum_rasters()")
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "The condition never came true."
+        time.sleep(0.05)
+    return result
+
+
+def dump_and_restore(source, target, archive, *restore_flags):
+    major = scalar_at(source, "SELECT current_setting('server_version_num')::integer / 10000")
+    programs = program_folder(str(major))
+    subprocess.run([programs / "pg_dump", "--format=custom", "--file", archive, source], check=True)
+    subprocess.run([programs / "pg_restore", "--exit-on-error", *restore_flags, "-d", target, archive], check=True)
+
+
+def scalar_at(dsn, sql, arguments=None):
+    with connect(dsn) as connection:
+        return scalar(connection, sql, arguments)
