@@ -13,3 +13,4 @@ class FollowedSite(Base):
     method: Mapped[str]
     cell_size: Mapped[float | None]
     options: Mapped[dict[str, Any]]
+    dredge_level: Mapped[float | None]
