@@ -37,7 +37,7 @@ class ShoreOptions:
     )
     shore_cuts: Literal["detect", "none"] = option(
         "detect",
-        '"detect" gives no elevation where the outline seems to cut across open water; "none" takes all of it for bank.',
+        '"detect" gives no elevation where the outline seems to cut across water; "none" takes all of it for bank.',
     )
 
 

@@ -51,11 +51,11 @@ class FittedSurface:
 
     bands = ("elevation", "sigma")
 
-    def __init__(self, survey: Survey, recipe: Recipe, grid: Grid, work: Work) -> None:
+    def __init__(self, survey: Survey, recipe: Recipe, grid: Grid, work: Work, *, shore_added: bool = False) -> None:
         def fit(soundings: Survey) -> Model:
             return recipe.method.fit(soundings, recipe.options, grid.cell, work)
 
-        survey = with_shore(survey, recipe.shore)
+        survey = survey if shore_added else with_shore(survey, recipe.shore)
         self.grid = grid
         self.model = fit(survey)
         work.progress("Calibrating the uncertainty")

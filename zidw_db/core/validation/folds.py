@@ -16,6 +16,7 @@ from zidw_db.core.validation.subsets import evenly_picked, sounded, subset
 from zidw_db.core.work import Work
 
 NEVER = -1
+FEWEST_KEPT = 3
 
 _FEWEST_LINES = 3
 _BLOCK_SPACINGS = 2

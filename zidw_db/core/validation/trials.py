@@ -9,7 +9,7 @@ from zidw_db.arrays import Floats
 from zidw_db.core.grid import Bounds
 from zidw_db.core.model import Model, Stage
 from zidw_db.core.survey import Survey
-from zidw_db.core.validation.folds import Folds
+from zidw_db.core.validation.folds import FEWEST_KEPT, Folds
 from zidw_db.core.validation.subsets import evenly_picked, within
 from zidw_db.core.work import Cancelled, Work
 
@@ -17,7 +17,6 @@ _CHECKS_PER_SPACING = 8
 _PATCHES = 4
 _CHECKS_PER_PATCH = 2000
 _MOST_CHECKS = 200_000
-_FEWEST_SOUNDINGS = 3
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def plan_trials(survey: Survey, last_stage: Stage, work: Work) -> list[Trial]:
             west, south, east, north = box
             x, y = part.x[out], part.y[out]
             out = out[np.minimum.reduce([x - west, east - x, y - south, north - y]) > survey.line_spacing]
-        if len(out) and np.count_nonzero(folds.fold == 1 - fold) >= _FEWEST_SOUNDINGS:
+        if len(out) and np.count_nonzero(folds.fold == 1 - fold) >= FEWEST_KEPT:
             out = out[evenly_picked(part.x[out], part.y[out], spacing, _PATCHES * _CHECKS_PER_PATCH)]
             trials.append(Trial(folds.without(fold, last_stage, work), part.x[out], part.y[out], part.z[out]))
     return trials

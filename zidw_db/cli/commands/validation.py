@@ -1,0 +1,80 @@
+"""Comparing methods, and checking a surface."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from zidw_db.cli.load_flags import READING, numbers, with_flags
+from zidw_db.cli.output import print_table, say
+from zidw_db.cli.parameters import Dsn, Options, option_values
+from zidw_db.errors import ZidwError
+
+if TYPE_CHECKING:
+    from zidw_db.client.validation import Scores
+
+_USUAL_METHODS = ("zidw", "steered", "tin")
+_POINT_FLAGS = ("srid", "columns", "depths", "z_unit", "xy_unit", "thousands", "encoding", "layer", "classes")
+
+
+@with_flags({name: READING[name] for name in _POINT_FLAGS})
+def validate(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A survey, or with --against a surface.")],
+    method: Annotated[
+        list[str] | None,
+        typer.Option(metavar="M,M", help=f"The methods to compare. Default: {','.join(_USUAL_METHODS)}."),
+    ] = None,
+    option: Options = None,
+    folds: Annotated[
+        int | None, typer.Option(metavar="N", help="Leave out every Nth line in turn. Default: 5.")
+    ] = None,
+    against: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Independent points to check the surface against.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE.gpkg", help="Write the residuals as layers.")
+    ] = None,
+    dsn: Dsn = None,
+    **flags: Any,
+) -> None:
+    """Compare methods on a survey's left-out lines, or check a surface against independent points."""
+    from zidw_db.client import validation
+
+    flags["classes"] = numbers(flags.get("classes"), "--classes", int)
+    flags = {key: value for key, value in flags.items() if value is not None}
+    if against and (method or option or folds is not None):
+        raise ZidwError("--against checks a surface as it is.", "Leave out --method, --option and --folds.")
+    if flags and not against:
+        raise ZidwError(f"--{next(iter(flags)).replace('_', '-')} says how to read a file.", "Give one with --against.")
+    if output:
+        validation.check_residuals_file(output)
+    if against:
+        results = [validation.validate(name, against, dsn=dsn, **flags)]
+        title = f'Surface "{name}" minus the check points'
+    else:
+        methods = [word.strip() for words in method or _USUAL_METHODS for word in words.split(",")]
+        results = validation.compare_methods(name, methods, option_values(option), 5 if folds is None else folds, dsn)
+        title = f'Estimates minus the soundings of left-out {results[0].against} of survey "{name}", best first'
+    print_table(map(_row, results), title)
+    if not against:
+        say("Leaving data out widens the gaps, so a surface from all the soundings does better than this.")
+    if output:
+        validation.write_residuals(results, output)
+        say(f"Wrote {output}")
+
+
+def _row(scores: "Scores") -> dict[str, Any]:
+    return {
+        "method": scores.method,
+        "points": scores.points,
+        "filled": f"{scores.filled:6.1%}",
+        "RMSE": scores.rmse,
+        "MAE": scores.mae,
+        "bias": scores.bias,
+        "95th percentile": scores.p95,
+        "within 1.96 sigma": None if scores.coverage is None else f"{scores.coverage:17.1%}",
+    }
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(validate)

@@ -1,0 +1,147 @@
+"""A method against left-out lines, and a surface against independent points."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from psycopg.types.json import Jsonb
+
+from zidw_db.arrays import Floats
+from zidw_db.client.connection import Connection, Target, connect, log, records, scalar, transaction
+from zidw_db.client.loading import Soundings, _inputs
+from zidw_db.client.loading_site import Site, as_ewkb, find_site
+from zidw_db.errors import ZidwError
+from zidw_db.formats.atomic import check_writable, replacing
+from zidw_db.formats.crs import describe_crs, parse_crs
+from zidw_db.formats.frames import Frame
+from zidw_db.formats.layers import Features, append_layer
+from zidw_db.formats.reading import Reading, ReadOptions, Tally
+from zidw_db.formats.soundings import read_soundings
+
+__all__ = ["Scores", "cross_validate", "validate"]
+
+
+@dataclass(frozen=True)
+class Scores:
+    """A row of `zidw.validations`, with its points. Errors are estimate minus measurement."""
+
+    id: int
+    method: str
+    against: str
+    """Left-out "lines" or "blocks", or independent "points"."""
+    points: int
+    filled: float
+    """The share of the points that got an estimate. The figures below are measured on those."""
+    rmse: float | None
+    mae: float | None
+    bias: float | None
+    p95: float | None
+    coverage: float | None
+    """The share within 1.96 standard deviations."""
+    srid: int
+    residuals: Floats = field(repr=False)
+    """A row of x, y, z, residual and sigma for each point; NaN where there is no estimate."""
+
+
+def cross_validate(
+    survey: str,
+    method: str = "zidw",
+    options: Mapping[str, Any] | None = None,
+    *,
+    folds: int = 5,
+    dsn: Target = None,
+) -> Scores:
+    """Leave out every `folds`th line in turn (blocks where there are none), and predict it from the rest."""
+    with transaction(dsn) as connection:
+        arguments = (survey, method, Jsonb(dict(options or {})), folds)
+        return _scores(connection, "SELECT * FROM zidw.cross_validate(%s, %s, %s, %s::integer)", arguments)
+
+
+def validate(surface: str, points: Soundings, *, dsn: Target = None, **flags: Any) -> Scores:
+    """Check a surface against independent points: files, or an array of shape (n, 3), in the surface's datum.
+
+    `flags` say how to read them, as in `load`: `srid`, `columns`, `depths`, `z_unit` and so on.
+    """
+    options, inputs = ReadOptions(**flags), _inputs(points, None, None)
+    with transaction(dsn) as connection:
+        name = scalar(
+            connection,
+            "SELECT site.name FROM zidw.surfaces s JOIN zidw.sites site ON site.id = s.site_id WHERE s.name = %s",
+            (surface,),
+        )
+        site = find_site(connection, name=name)
+        if site is None:
+            raise ZidwError(f'There is no surface "{surface}".', 'Look its name up with "zidw list".')
+        readings = (given if isinstance(given, Reading) else read_soundings(given, options) for given in inputs)
+        checks = np.vstack([np.empty((0, 3)), *(_in_site(reading, options, site) for reading in readings)])
+        arguments = (surface, *as_ewkb([shapely.multipoints(checks)], site.srid))
+        return _scores(connection, "SELECT * FROM zidw.validate(%s, %s::geometry)", arguments)
+
+
+def compare_methods(
+    survey: str, methods: Sequence[str], options: Mapping[str, Any], folds: int, dsn: Target
+) -> list[Scores]:
+    """Best first. A method that does not apply is reported, and the others go on."""
+    results, failures = [], {}
+    with connect(dsn) as connection:
+        for method in dict.fromkeys(methods):
+            try:
+                results.append(cross_validate(survey, method, options, folds=folds, dsn=connection))
+            except ZidwError as error:
+                # Only errors of ours have a cure. After any other, such as a cancel, it is no use going on.
+                if not error.cure:
+                    raise
+                failures[method] = error
+    if not results:
+        raise next(iter(failures.values()))
+    for method, failure in failures.items():
+        log.warning(f'Left out method "{method}". {failure}')
+    return sorted(results, key=lambda scores: math.inf if scores.rmse is None else scores.rmse)
+
+
+def check_residuals_file(path: Path) -> None:
+    if path.suffix.lower() != ".gpkg":
+        raise ZidwError(f"Cannot write residuals to {path}.", "Name a GeoPackage, such as residuals.gpkg.")
+    check_writable(path)
+
+
+def write_residuals(results: Sequence[Scores], path: Path) -> None:
+    """A GeoPackage with a layer for each method."""
+    with replacing(path) as draft:
+        for scores in results:
+            _, _, z, residual, sigma = scores.residuals.T.copy()
+            attributes = {"z": z, "residual": residual, "sigma": sigma}
+            points = shapely.points(scores.residuals[:, :3])
+            append_layer(draft, scores.method, Features(points, attributes, parse_crs(scores.srid)))
+
+
+def _in_site(reading: Reading, options: ReadOptions, site: Site) -> Floats:
+    frame, tally = Frame(reading, options, site.crs, "the site's"), Tally()
+    frame.check_fits(site.target)
+    batches = [tally.without(batch, ~batch.has_fix, "no fix") for batch in frame.batches(site.target, tally)]
+    understood = [
+        f"{sum(map(len, batches)):,} points",
+        *(f"{axis} from {frame.columns[axis]}" for axis in "xyz" if axis in frame.columns),
+        describe_crs(frame.crs),
+        f"{'depths' if frame.depths else 'elevations'} in {frame.z_unit(site.target)[0]}",
+        *(f"set aside, {reason}: {reading.row_word} {rows}" for reason, rows in tally.set_aside.items()),
+    ]
+    log.info(" ".join([f"{reading.name}: {'; '.join(understood)}.", *frame.notes]))
+    return np.vstack([np.empty((0, 3)), *(np.column_stack([batch.x, batch.y, batch.z]) for batch in batches)])
+
+
+def _scores(connection: Connection, query: str, arguments: Sequence[Any]) -> Scores:
+    (row,) = records(connection, query, arguments)
+    row |= records(
+        connection,
+        """SELECT min(ST_SRID(geom)) AS srid,
+            array_agg(ARRAY[ST_X(geom), ST_Y(geom), ST_Z(geom), residual, sigma] ORDER BY id) AS residuals
+        FROM zidw.residuals WHERE validation_id = %s""",
+        (row["id"],),
+    )[0]
+    row["residuals"] = np.array(row["residuals"], np.float64)
+    return Scores(**{column.name: row[column.name] for column in fields(Scores)})
