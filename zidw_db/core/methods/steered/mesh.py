@@ -1,0 +1,205 @@
+"""Square elements over the water, in lattice units: cell (row, column) spans one unit from x = column, y = row.
+
+A cell that land cuts in two holds two elements, and elements share nodes only where water joins them. So a spit
+thinner than a cell still parts the water, and a creek thinner than a cell still joins it.
+"""
+
+import numpy as np
+import shapely
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
+
+from zidw_db.arrays import Floats, Ints, Mask
+from zidw_db.core.compiled import kernel
+from zidw_db.core.grid import Grid
+from zidw_db.core.lines.runs import length, spread
+from zidw_db.core.mask import PolygonMask, segments
+
+# The corners of an element, in the order of `Mesh.corners`.
+CORNER_X, CORNER_Y = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
+_TOUCHING = 1e-9
+_BLUR_ROUNDS = 2
+
+
+class Locator:
+    """Finds the element that holds a point."""
+
+    def __init__(self, first: Ints, shape: tuple[int, int], shared: Ints, pieces: np.ndarray) -> None:
+        self._first, self._shape = first.astype(np.int32), shape
+        self._shared, self._pieces = shared, pieces
+
+    def __call__(self, x: Floats, y: Floats) -> Ints:
+        """-1 where the point's cell has no water."""
+        height, width = self._shape
+        inside = (x >= 0) & (x < width) & (y >= 0) & (y < height)
+        cell = np.where(inside, y, 0).astype(np.int64) * width + np.where(inside, x, 0).astype(np.int64)
+        first = self._first[cell].astype(np.int64)
+        count = np.where(inside, self._first[cell + 1] - first, 0)
+        element = np.where(count > 0, first, -1)
+        unsure = np.flatnonzero(count > 1)
+        if len(unsure):
+            point, candidate = _expand(first[unsure], count[unsure])
+            pieces = self._pieces[np.searchsorted(self._shared, candidate)]
+            distance = shapely.distance(pieces, shapely.points(x[unsure], y[unsure])[point])
+            element[unsure] = candidate[np.lexsort((distance, point))[np.cumsum(count[unsure]) - count[unsure]]]
+        return element
+
+
+class Mesh:
+    """Elements run row by row. `shape` is rows by columns; water beyond it is ignored."""
+
+    def __init__(self, water: shapely.Geometry, shape: tuple[int, int]) -> None:
+        height, width = shape
+        edge = _Edge(water, shape)
+        piece_cell, pieces = _cut_pieces(water, edge.tangled)
+        plain = np.flatnonzero(edge.wet_cells & ~edge.tangled)
+        cell = np.concatenate([plain, piece_cell])
+        order = np.argsort(cell, kind="stable")
+        cell, outline = cell[order], np.concatenate([np.full(len(plain), None), pieces])[order]
+        self.shape, self.size = shape, len(cell)
+        self.row, self.column = np.divmod(cell, width)
+        count = np.bincount(cell, minlength=height * width)
+        first = np.append(0, np.cumsum(count))
+        is_shared = count[cell] > 1
+        self.locate = Locator(first, shape, np.flatnonzero(is_shared), outline[is_shared])
+        self.centres = np.column_stack([self.column, self.row]) + 0.5
+        self.wet_points = self.centres.copy()
+        """A point of each element that is not on land."""
+        holder = edge.cells[count[edge.cells] == 1]
+        self.wet_points[first[holder]] = edge.points[count[edge.cells] == 1]
+        self.wet_points[is_shared] = shapely.get_coordinates(shapely.point_on_surface(outline[is_shared]))
+
+        east = self._links(np.flatnonzero(edge.open_east.ravel()[cell]), cell + 1, first, outline, is_shared)
+        north = self._links(np.flatnonzero(edge.open_north.ravel()[cell]), cell + width, first, outline, is_shared)
+        self._neighbours = np.full((4, self.size), -1)
+        for axis, (before, after) in enumerate((east, north)):
+            self._neighbours[2 * axis, after], self._neighbours[2 * axis + 1, before] = before, after
+        same_corner = [4 * east + [[1], [0]], 4 * east + [[3], [2]], 4 * north + [[2], [0]], 4 * north + [[3], [1]]]
+        self.nodes, corners = _components(np.hstack(same_corner), 4 * self.size)
+        self.corners = corners.reshape(-1, 4)
+        self.bodies, self.body = _components(np.hstack([east, north]), self.size)
+        self.node_x, self.node_y, self.node_body = np.empty((3, self.nodes), np.int64)
+        self.node_x[self.corners] = self.column[:, None] + CORNER_X
+        self.node_y[self.corners] = self.row[:, None] + CORNER_Y
+        self.node_body[self.corners] = self.body[:, None]
+        self.valence = np.bincount(corners, minlength=self.nodes)
+
+    def _links(self, elements: Ints, next_cell: Ints, first: Ints, outline: np.ndarray, is_shared: Mask) -> Ints:
+        """Pairs of elements that water joins, as two rows."""
+        cells = next_cell[elements]
+        index, after = _expand(first[cells], first[cells + 1] - first[cells])
+        pairs = np.stack([elements[index], after])
+        unsure = np.flatnonzero(is_shared[pairs].any(axis=0))
+        ends = pairs[:, unsure]
+        # Whatever touches a cell that is in one piece flows into that piece.
+        shapes, alone = outline[ends], ~is_shared[ends]
+        shapes[alone] = _boxes(self.row[ends[alone]], self.column[ends[alone]])
+        return np.delete(pairs, unsure[shapely.distance(*shapes) > _TOUCHING], axis=1)
+
+    def blur(self, fields: Floats, deviation: Floats | float) -> Floats:
+        """A near-Gaussian mean of a field or of each column of several, which travels through water only."""
+        variance = np.broadcast_to(deviation, self.size) ** 2 / _BLUR_ROUNDS
+        carried = variance / (variance + 1 + np.sqrt(2 * variance + 1))
+        blurred = np.column_stack([fields, np.ones(self.size)])
+        _smear(blurred, self._neighbours, carried)
+        return (blurred[:, :-1] / blurred[:, -1:]).reshape(fields.shape)
+
+    def nearest(self, points: Floats) -> tuple[Floats, Ints]:
+        """From each element, the straight distance to the nearest of some points, to within a cell, and which it is."""
+        if not len(points):
+            return np.full(self.size, np.inf), np.zeros(self.size, np.int64)
+        column, row = np.floor(points).astype(np.int64).T
+        holder = np.full(self.shape, -1)
+        holder[row, column] = np.arange(len(points))
+        rows, columns = ndimage.distance_transform_edt(holder < 0, return_distances=False, return_indices=True)
+        index = holder[rows[self.row, self.column], columns[self.row, self.column]]
+        return length(points[index] - self.centres), index
+
+    def sums(self, element: Ints, values: Floats) -> Floats:
+        """Rows of `values` added up by element."""
+        return np.column_stack([np.bincount(element, column, self.size) for column in values.T])
+
+    def shapes(self, element: Ints, points: Floats) -> Floats:
+        """The bilinear weights of an element's four corners at points."""
+        u, v = points[:, 0] - self.column[element], points[:, 1] - self.row[element]
+        return np.column_stack([(1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v])
+
+    def to_nodes(self, values: Floats) -> Floats:
+        """The mean of the elements round each node."""
+        return np.bincount(self.corners.ravel(), np.repeat(values, 4), self.nodes) / self.valence
+
+
+def _expand(first: Ints, count: Ints) -> tuple[Ints, Ints]:
+    """For ranges given by start and length: the range that each member belongs to, and the member."""
+    index, rank = spread(count)
+    return index, first[index] + rank
+
+
+def _components(pairs: Ints, size: int) -> tuple[int, Ints]:
+    graph = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(size, size))
+    count, label = connected_components(graph, directed=False)
+    return count, label.astype(np.int64)
+
+
+def _boxes(row: Ints, column: Ints) -> np.ndarray:
+    return shapely.box(column, row, column + 1, row + 1)
+
+
+class _Edge:
+    """Where the water's edge crosses the sides of cells. That settles all but a few cells without clipping them."""
+
+    def __init__(self, water: shapely.Geometry, shape: tuple[int, int]) -> None:
+        height, width = shape
+        pieces = segments(shapely.segmentize(water.boundary, 0.9))
+        # A side is counted at its south or west end.
+        crossings, points = np.zeros((2, height + 1, width + 1), np.int64), [pieces[:, :2]]
+        for axis in range(2):
+            start, end = np.hsplit(pieces[np.floor(pieces[:, axis]) != np.floor(pieces[:, axis + 2])], 2)
+            line = np.floor(np.maximum(start[:, axis], end[:, axis]))
+            met = start + (end - start) * ((line - start[:, axis]) / (end - start)[:, axis])[:, None]
+            met[:, axis] = line
+            column, row = np.floor(met[((met >= 0) & (met < [width + 1, height + 1])).all(axis=1)]).astype(np.int64).T
+            np.add.at(crossings[axis], (row, column), 1)
+            step = _TOUCHING * np.eye(2)[axis]
+            points += [met - step, met + step]
+        on_edge = np.vstack(points)
+        self.points = on_edge[((on_edge >= 0) & (on_edge < [width, height])).all(axis=1)]
+        self.cells = np.floor(self.points).astype(np.int64) @ [1, width]
+
+        upright, level = crossings
+        nodes = Grid(1.0, 0, height + 1, width + 1, height + 1)
+        wet = PolygonMask(shapely.transform(water, lambda xy: xy + 0.5)).cells(nodes)[::-1]
+        self.wet_cells = wet[:-1, :-1].copy()
+        self.wet_cells.flat[self.cells] = True
+        self.tangled = upright[:-1, :-1] + upright[:-1, 1:] + level[:-1, :-1] + level[1:, :-1] > 2
+        """The edge passes through more than once, so the cell may hold several pieces."""
+        self.open_east, self.open_north = (wet | (upright > 0))[:-1, 1:], (wet | (level > 0))[1:, :-1]
+        self.open_east[:, -1] = self.open_north[-1] = False
+
+
+def _cut_pieces(water: shapely.Geometry, cut: Mask) -> tuple[Ints, np.ndarray]:
+    """The separate pieces of water in the marked cells, and the cell of each."""
+    row, column = np.nonzero(cut)
+    pieces, index = shapely.get_parts(shapely.intersection(water, _boxes(row, column)), return_index=True)
+    real = shapely.area(pieces) > 0
+    return (row * cut.shape[1] + column)[index[real]], pieces[real]
+
+
+@kernel(fastmath=True)
+def _smear(fields: Floats, neighbours: Ints, carried: Floats) -> None:
+    """A two-sided exponential filter along rows and columns by turns, in place."""
+    size, depth = fields.shape
+    onward, backward = np.empty((size, depth)), np.empty((size, depth))
+    for turn in range(2 * _BLUR_ROUNDS):
+        axis = (turn + 1) // 2 % 2
+        for element in range(size):
+            before, share = neighbours[2 * axis, element], carried[element]
+            for k in range(depth):
+                behind = onward[before, k] if before >= 0 else 0.0
+                onward[element, k] = (1 - share) * fields[element, k] + share * behind
+        for element in range(size - 1, -1, -1):
+            after, share = neighbours[2 * axis + 1, element], carried[element]
+            for k in range(depth):
+                beyond = share * backward[after, k] if after >= 0 else 0.0
+                backward[element, k] = (1 - share) * fields[element, k] + beyond
+                fields[element, k] = (onward[element, k] + beyond) / (1 + share)

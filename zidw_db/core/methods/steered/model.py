@@ -1,0 +1,103 @@
+"""The solved tiles of a survey, blended into one surface."""
+
+import threading
+from collections import OrderedDict
+from concurrent.futures import Future
+from dataclasses import asdict
+
+import numpy as np
+
+from zidw_db.arrays import Cells, Floats, Mask
+from zidw_db.core.grid import Grid
+from zidw_db.core.lines.runs import run_starts
+from zidw_db.core.methods.steered.passes import fit_tile
+from zidw_db.core.methods.steered.patch import Patch
+from zidw_db.core.methods.steered.settings import SteeredOptions, resolve
+from zidw_db.core.methods.steered.tiling import Key, Tiling
+from zidw_db.core.model import Model
+from zidw_db.core.survey import Survey
+from zidw_db.core.work import Work
+
+_SOLVING_BYTES_PER_CELL = 3200
+_SOLVED_BYTES_PER_CELL = 44
+# Shares of the memory limit.
+_FOR_SOLVING, _FOR_SOLVED = 0.4, 0.2
+
+
+class Steered(Model):
+    """Tiles are solved at once where all of them fit in memory, and otherwise as they are read."""
+
+    def __init__(self, survey: Survey, options: SteeredOptions, cell_size: float, work: Work) -> None:
+        settings = resolve(survey, options, cell_size)
+        self.settings = asdict(settings)
+        self._passes, self._work = settings.passes, work
+        self._tiling = Tiling(survey, settings)
+        keys = self._tiling.keys()
+        windows = zip(keys, work.map(self._tiling.window, keys), strict=True)
+        self._windows = {key: window for key, window in windows if window is not None}
+        cells = [window.width * window.height for window in self._windows.values()] or [1]
+        solving = max(cells) * _SOLVING_BYTES_PER_CELL
+        work.require_memory(
+            solving, "One tile of the steered spline", "Use a smaller tile_size or a larger working_cell"
+        )
+        self._solvers = threading.Semaphore(max(int(_FOR_SOLVING * work.memory_bytes / solving), 1))
+        self._most_kept = max(int(_FOR_SOLVED * work.memory_bytes / (np.mean(cells) * _SOLVED_BYTES_PER_CELL)), 4)
+        self._kept: OrderedDict[Key, Future[Patch | None]] = OrderedDict()
+        self._lock = threading.Lock()
+        if len(self._windows) <= self._most_kept:
+            for _ in work.map(self._patch, self._windows):
+                pass
+
+    def _patch(self, key: Key) -> Patch | None:
+        """The first thread to ask solves the tile, and others wait for it."""
+        mine: Future[Patch | None] = Future()
+        with self._lock:
+            future = self._kept.setdefault(key, mine)
+            self._kept.move_to_end(key)
+            if len(self._kept) > self._most_kept:
+                self._kept.popitem(last=False)
+        if future is mine:
+            try:
+                with self._solvers:
+                    tile = self._tiling.tile(self._windows[key])
+                    mine.set_result(tile and fit_tile(tile, self._passes, self._tiling.reach, self._work))
+            except BaseException as error:
+                mine.set_exception(error)
+        return future.result()
+
+    def at(self, x: Floats, y: Floats) -> Floats:
+        across, up = self._tiling.x, self._tiling.y
+        heights = np.full(len(x), np.nan)
+        finite = np.flatnonzero(np.isfinite(x + y))
+        x, y = across.to_cells(x), up.to_cells(y)
+        home = up.tile_at(y[finite]) * across.count + across.tile_at(x[finite])
+        order = np.argsort(home, kind="stable")
+        for points in np.split(finite[order], run_starts(home[order]))[1:]:
+            heights[points] = self._blend(x[points], y[points])
+        return heights
+
+    def window(self, grid: Grid, wet: Mask) -> Cells:
+        rows, columns = np.nonzero(wet)
+        cells = np.full(grid.shape, np.nan, np.float32)
+        if len(rows):
+            cells[wet] = self._blend(self._tiling.x.to_cells(grid.x)[columns], self._tiling.y.to_cells(grid.y)[rows])
+        return cells
+
+    def _blend(self, x: Floats, y: Floats) -> Floats:
+        """For points that lie close together, in working cells."""
+        across, up = self._tiling.x, self._tiling.y
+        total, shares = np.zeros(len(x)), np.zeros(len(x))
+        for row in up.tiles_over(y.min() - up.blend, y.max() + up.blend):
+            for column in across.tiles_over(x.min() - across.blend, x.max() + across.blend):
+                share = across.share(column, x) * up.share(row, y)
+                used = np.flatnonzero(share)
+                window = self._windows.get((column, row))
+                if window is None or not len(used) or (patch := self._patch((column, row))) is None:
+                    continue
+                west, south = window.bounds[:2]
+                heights = patch.at(x[used] - west, y[used] - south)
+                known = np.isfinite(heights)
+                used = used[known]
+                total[used] += share[used] * heights[known]
+                shares[used] += share[used]
+        return np.divide(total, shares, out=np.full(len(x), np.nan), where=shares > 0)

@@ -1,0 +1,84 @@
+"""The options of `steered`, and how the data settle those that are not given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zidw_db.core.options import option
+from zidw_db.core.survey import NO_LINE, Survey
+
+_CELLS_PER_SPACING = 11
+_MOST_CELLS_PER_SPACING = 24
+_CELLS_PER_WIDTH = 24
+_CELLS_PER_SOUNDING = 5
+_TILE_CELLS = 256
+_REACH_SPACINGS = 5, 10
+_NOISE_SAMPLES = 100_000
+_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
+_MEDIAN_TO_DEVIATION = 1.4826
+
+
+@dataclass(frozen=True)
+class SteeredOptions:
+    passes: int = option(
+        5, "How many times the grain is learnt from the last surface. 0 keeps to banks and channels.", least=0, most=50
+    )
+    working_cell: float | None = option(
+        None,
+        "The side of the cells on which the spline is solved. Default: an eleventh of the line spacing, less in narrow "
+        "water.",
+        above=0,
+    )
+    noise: float | None = option(
+        None,
+        "The standard deviation of one sounding; more gives a smoother bed. Default: measured along the lines.",
+        least=0,
+    )
+    max_distance: float | None = option(
+        None,
+        "Water further than this from every sounding stays empty. Default: 5 to 10 line spacings, as the spacing varies.",
+        above=0,
+    )
+    tile_size: int = option(
+        _TILE_CELLS, "The largest side of a tile, in working cells, before overlap.", least=32, most=1024
+    )
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options as resolved."""
+
+    passes: int
+    working_cell: float
+    noise: float
+    max_distance: float
+    tile_size: int
+    line_spacing: float
+
+
+def resolve(survey: Survey, options: SteeredOptions, cell_size: float) -> Settings:
+    cell = options.working_cell or _working_cell(survey, cell_size)
+    # Where lines are closer than the cells can show, the cells set the scale.
+    spacing = max(survey.line_spacing, 4 * cell)
+    widest = np.quantile(np.append(survey.line_spacings[np.isfinite(survey.line_spacings)], spacing), 0.9)
+    reach = options.max_distance or float(np.clip(3 * widest, *np.multiply(_REACH_SPACINGS, spacing)))
+    noise = _noise(survey) if options.noise is None else options.noise
+    return Settings(options.passes, cell, noise, reach, options.tile_size, float(spacing))
+
+
+def _working_cell(survey: Survey, cell_size: float) -> float:
+    """Fine enough for the gaps and for the banks, but not much finer than the soundings or the output."""
+    spacing, width = survey.line_spacing, 2 * survey.water.area / survey.water.length
+    cell = np.clip(width / _CELLS_PER_WIDTH, spacing / _MOST_CELLS_PER_SPACING, spacing / _CELLS_PER_SPACING)
+    return float(max(cell, min(survey.sounding_spacing, spacing) / _CELLS_PER_SOUNDING, cell_size / 2))
+
+
+def _noise(survey: Survey) -> float:
+    """Fourth differences along the lines leave little of the bed. Without lines, the stated accuracy stands in."""
+    span = len(_FOURTH_DIFFERENCE)
+    first = np.arange(0, len(survey.z) - span + 1, len(survey.z) // _NOISE_SAMPLES + 1)
+    first = first[(survey.line[first] == survey.line[first + span - 1]) & (survey.line[first] != NO_LINE)]
+    if not len(first):
+        return survey.accuracy or 0.0
+    differences = survey.z[first[:, None] + np.arange(span)] @ _FOURTH_DIFFERENCE
+    return float(_MEDIAN_TO_DEVIATION * np.median(np.abs(differences)))
