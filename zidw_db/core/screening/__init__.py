@@ -1,1 +1,1 @@
-"""Quality control. It flags soundings, and never deletes or changes one."""
+"""Quality control, which flags soundings and never changes one, and the water outline that it needs."""

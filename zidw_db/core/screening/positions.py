@@ -5,9 +5,10 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from zidw_db.arrays import Floats, Mask
+from zidw_db.core.screening.outline import typical_gap
 
-_BINS_ACROSS_THE_SURVEY = 8
-_BINS_BEYOND = 40
+_BINS_ACROSS_THE_SURVEY = 48
+_BIN_IN_GAPS = 2.5
 _STRAY_SHARE = 0.01
 _FEWEST = 20
 
@@ -18,26 +19,27 @@ _LONGEST_EXCURSION = 3
 
 
 def far_off(x: Floats, y: Floats) -> Mask:
-    """Small groups that lie apart from the rest by a good part of the survey's own size."""
+    """Small groups that lie apart from the rest, both by the survey's size and by the gap between its lines."""
     if len(x) < _FEWEST:
         return np.zeros(len(x), np.bool_)
     trim = max(_STRAY_SHARE, 1.5 / len(x)) * 100
     (west, east), (south, north) = (np.percentile(axis, [trim, 100 - trim], method="nearest") for axis in (x, y))
-    size = max(east - west, north - south) / _BINS_ACROSS_THE_SURVEY
+    size = max(east - west, north - south)
     if size == 0:
         return np.zeros(len(x), np.bool_)
-    side = 2 * _BINS_BEYOND + 1
-    column, row = (
-        (np.clip((axis - low) / size, -_BINS_BEYOND, _BINS_BEYOND) + _BINS_BEYOND).astype(np.int16)
-        for axis, low in ((x, west), (y, south))
-    )
-    occupied = np.zeros((side, side), np.bool_)
+    # The grossest go first, since they would spoil the measure of the gap.
+    far = (x < west - size) | (x > east + size) | (y < south - size) | (y > north + size)
+    x, y = x[~far], y[~far]
+    bin_size = max(size / _BINS_ACROSS_THE_SURVEY, min(_BIN_IN_GAPS * typical_gap(x, y), size / 2))
+    column, row = (((axis - axis.min()) / bin_size).astype(np.int16) for axis in (x, y))
+    occupied = np.zeros((row.max() + 1, column.max() + 1), np.bool_)
     occupied[row, column] = True
     group = ndimage.label(occupied, np.ones((3, 3)))[0][row, column]
-    small = np.bincount(group)[group] <= max(_STRAY_SHARE * len(x), 1)
-    outside = (x < west - size) | (x > east + size) | (y < south - size) | (y > north + size)
+    small = (np.bincount(group) <= max(_STRAY_SHARE * len(x), 1))[group]
     # Scattered spot depths are all small groups, and none of them is a stray.
-    return small & (outside | (small.mean() <= 2 * _STRAY_SHARE))
+    if small.sum() <= max(3 * _STRAY_SHARE * len(x), 1):
+        far[~far] = small
+    return far
 
 
 def excursions(x: Floats, y: Floats, tree: KDTree) -> Mask:

@@ -12,8 +12,8 @@ from zidw_db.core.options import option
 from zidw_db.core.screening.positions import excursions, far_off
 from zidw_db.core.screening.spikes import find_spikes
 from zidw_db.core.screening.values import repeats, sentinels, without_fix
-from zidw_db.core.water.coastline import close_coastline
-from zidw_db.core.water.outline import derive_outline
+from zidw_db.core.screening.coastline import close_coastline
+from zidw_db.core.screening.outline import derive_outline
 from zidw_db.core.work import Work
 from zidw_db.errors import ZidwError
 
@@ -83,8 +83,7 @@ def screen(survey: RawSurvey, options: ScreeningOptions, work: Work) -> Screened
 
     water = None
     if survey.coastline:
-        near = ~far_off(sieve.x, sieve.y)
-        water = close_coastline(survey.coastline, sieve.x[near], sieve.y[near], survey.metre)
+        water = close_coastline(survey.coastline, sieve.x, sieve.y, survey.metre)
         wet = _wet(water, sieve.x, sieve.y, work)
         if options.land:
             sieve.flag("on_land", ~wet)

@@ -5,7 +5,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from zidw_db.arrays import Floats
-from zidw_db.core.water.outline import derive_outline
+from zidw_db.core.screening.positions import far_off
+from zidw_db.core.screening.outline import derive_outline
 
 _SAMPLE = 5_000
 _NEARBY_ENDS = 16
@@ -29,7 +30,8 @@ def close_coastline(parts: list[shapely.Geometry], x: Floats, y: Floats, metre: 
     if inside >= _ENOUGH_INSIDE:
         return closed
     # One open coast, or islands alone: the soundings say where the rest of the water ends.
-    reach = derive_outline(x, y, metre)
+    near = ~far_off(x, y)
+    reach = derive_outline(x[near], y[near], metre)
     reach = shapely.buffer(reach, reach.area / reach.length, quad_segs=3)
     if not reach.intersects(banks):
         return closed
