@@ -1,0 +1,48 @@
+"""Quality control."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from psycopg.types.json import Jsonb
+
+from zidw_db.client.columns import fetch
+from zidw_db.client.connection import Target, records, scalar, transaction
+
+__all__ = ["clear_flags", "crossings", "flagged_soundings", "screen"]
+
+
+def screen(survey: str, *, options: Mapping[str, Any] | None = None, dsn: Target = None) -> dict[str, int]:
+    """Flag bad soundings, and return how many have each flag. Options are remembered for later runs."""
+    with transaction(dsn) as connection:
+        given = None if options is None else Jsonb(dict(options))
+        rows = records(connection, "SELECT * FROM zidw.screen_soundings(%s, %s)", (survey, given))
+    return {row["flag"]: row["soundings"] for row in rows}
+
+
+def flagged_soundings(survey: str, *, dsn: Target = None) -> dict[str, np.ndarray]:
+    """Columns id, flag, source_row, x, y and z."""
+    with transaction(dsn) as connection:
+        return fetch(
+            connection,
+            """SELECT id, flag, source_row, ST_X(geom) AS x, ST_Y(geom) AS y, ST_Z(geom) AS z FROM zidw.soundings
+            WHERE survey_id = (SELECT zidw.survey_id(%s)) AND flag IS NOT NULL ORDER BY id""",
+            (survey,),
+        )
+
+
+def clear_flags(survey: str, *, flag: str | None = None, ids: Iterable[int] | None = None, dsn: Target = None) -> int:
+    """Put flagged soundings back in use for good: all, those with one flag, or those with these ids."""
+    with transaction(dsn) as connection:
+        chosen = None if ids is None else [int(number) for number in ids]
+        return scalar(connection, "SELECT zidw.clear_flags(%s, %s, %s::bigint[])", (survey, flag, chosen))
+
+
+def crossings(survey: str, *, dsn: Target = None) -> dict[str, np.ndarray]:
+    """Where lines cross, worst first: columns line, other_line, x, y, z, other_z and mismatch."""
+    with transaction(dsn) as connection:
+        return fetch(
+            connection,
+            "SELECT line, other_line, ST_X(geom) AS x, ST_Y(geom) AS y, z, other_z, mismatch FROM zidw.crossings(%s)",
+            (survey,),
+        )
