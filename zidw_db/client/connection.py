@@ -63,6 +63,12 @@ def records(connection: Connection, sql: Any, arguments: Any = None) -> list[dic
     return connection.cursor(row_factory=psycopg.rows.dict_row).execute(sql, arguments).fetchall()
 
 
+def shareable_settings(connection: Connection) -> dict[str, str]:
+    """Enough for another program to make the same connection, but for the password."""
+    info = connection.info
+    return {"host": info.host, "port": str(info.port), "dbname": info.dbname, "user": info.user}
+
+
 def _open(dsn: str) -> Connection:
     try:
         return psycopg.connect(dsn, autocommit=True, client_encoding="utf8", fallback_application_name="zidw")

@@ -3,8 +3,9 @@
 import numpy as np
 import shapely
 
-from zidw_db.arrays import Ints
+from zidw_db.arrays import Ints, Mask
 from zidw_db.core.options import parse_options
+from zidw_db.core.screening.values import FILL_VALUES
 from zidw_db.core.screening.screen import FLAGS, RawSurvey, ScreeningOptions, screen
 from zidw_db.errors import ZidwError
 from zidw_db.server.database import decode_options, entry, query, scalar, warn
@@ -20,6 +21,7 @@ _MUCH_ON_LAND = 0.25
 def run_screening(survey_id: int, options: str) -> None:
     settings = parse_options(ScreeningOptions, decode_options(options), "screening")
     key = ("integer", survey_id)
+    scalar("SELECT zidw._apply_corrections($1)", key)
     ids, x, y, z = read_soundings(survey_id, f"flag IS NULL OR ({_OURS})")
     if not len(ids):
         raise ZidwError(
@@ -36,10 +38,15 @@ def run_screening(survey_id: int, options: str) -> None:
         WHERE survey_id = $1 AND (flag IS NULL AND reviewed OR {_OURS}) GROUP BY flag""",
         key,
     )
-    earlier = {row["flag"]: np.isin(ids, np.frombuffer(row["ids"], ">i8").astype(np.int64)) for row in marked}
-    cleared = earlier.pop(None, np.zeros(len(ids), np.bool_))
+    earlier = {row["flag"]: _among(ids, row["ids"]) for row in marked}
+    cleared = earlier.pop(None, _among(ids, None))
+    filled = scalar(
+        "SELECT string_agg(int8send(id), '') FROM zidw.soundings WHERE survey_id = $1 AND abs(raw_z) = ANY ($2)",
+        key,
+        ("float8[]", list(FILL_VALUES)),
+    )
     coastline = [part for row in coast for part in shapely.get_parts(shapely.from_wkb(row["wkb"]))]
-    raw = RawSurvey(x, y, z, cleared, coastline, 1 / site["metres_per_unit"], 1 / site["metres_per_z"])
+    raw = RawSurvey(x, y, z, cleared, _among(ids, filled), coastline, 1 / site["metres_per_unit"], 1 / site["metres_per_z"])
 
     screened = supervise(lambda work: screen(raw, settings, work))
 
@@ -59,6 +66,10 @@ def run_screening(survey_id: int, options: str) -> None:
     if (on_land := np.mean(screened.flags == FLAGS.index("on_land"))) > _MUCH_ON_LAND:
         warn(f"{on_land:.0%} of the soundings lie outside the coastline and are left out. Check that it fits them.")
     release_memory()
+
+
+def _among(ids: Ints, packed: bytes | None) -> Mask:
+    return np.isin(ids, np.frombuffer(packed or b"", ">i8").astype(np.int64))
 
 
 def _set_flag(ids: Ints, flag: str | None) -> None:

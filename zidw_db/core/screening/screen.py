@@ -41,6 +41,8 @@ class RawSurvey:
     z: Floats
     cleared: Mask
     """Soundings that a user has passed, and no check may flag."""
+    raw_is_fill: Mask
+    """Soundings whose value before vertical corrections was a usual fill value."""
     coastline: list[shapely.Geometry]
     metre: float = 1.0
     vertical_metre: float = 1.0
@@ -77,7 +79,7 @@ def screen(survey: RawSurvey, options: ScreeningOptions, work: Work) -> Screened
     sieve.flag("no_fix", without_fix(sieve.x, sieve.y))
     _refuse_degrees(sieve.x, sieve.y)
     if options.sentinels:
-        sieve.flag("sentinel", sentinels(sieve.z, survey.vertical_metre))
+        sieve.flag("sentinel", sentinels(sieve.z, survey.raw_is_fill[sieve.flags == 0], survey.vertical_metre))
     if options.repeats:
         sieve.flag("repeated", repeats(sieve.x, sieve.y, sieve.z))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from zidw_db.arrays import Floats, Mask
 
-_FILL_VALUES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 32767, 32768, 65535, 99999)
+FILL_VALUES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 32767, 32768, 65535, 99999)
 _DEEPEST_METRES = 11_000
 
 
@@ -18,14 +18,14 @@ def without_fix(x: Floats, y: Floats) -> Mask:
     return origin & (np.hypot(others_x, others_y).min() > size / 10)
 
 
-def sentinels(z: Floats, vertical_metre: float) -> Mask:
+def sentinels(z: Floats, raw_is_fill: Mask, vertical_metre: float) -> Mask:
     """A logger's code for "no bottom": a usual fill value far from the rest, or any value no bed could have."""
     impossible = abs(z) > _DEEPEST_METRES * vertical_metre
-    usual = np.isin(abs(z), _FILL_VALUES)
+    usual = raw_is_fill | np.isin(abs(z), FILL_VALUES)
     rest = z[~usual & ~impossible]
     if not len(rest):
         return impossible
-    # Quartiles, because a change of unit or datum disguises a fill value and leaves it among the rest.
+    # Quartiles, because a change of unit disguises a fill value and leaves it among the rest.
     lower, middle, upper = np.percentile(rest, [25, 50, 75])
     away = abs(z - middle)
     low, high = np.percentile(rest, [0.1, 99.9])
