@@ -14,8 +14,8 @@ from zidw_db.client.loading import load
 from zidw_db.client.surfaces import Raster, interpolate, read_surface
 from zidw_db.errors import ZidwError
 from zidw_db.formats.atomic import replacing
-from zidw_db.formats.palettes import TRACK
-from zidw_db.formats.pictures import draw_bed, exaggeration_for, value_range
+from zidw_db.formats.palettes import TRACK, value_range
+from zidw_db.formats.pictures import draw_bed, exaggeration_for
 from zidw_db.synthetic.estuary import Estuary, make_estuary
 
 NAME = "demo"

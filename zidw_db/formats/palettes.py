@@ -1,8 +1,17 @@
 """The colours that pictures, reports and QGIS styles share. Ramps run from low to high."""
 
+import numpy as np
+
 BED = ("#16306b", "#1f62a6", "#3f9bc9", "#8fd0d8", "#d8efd3", "#f2e3b3")
 CHANGE = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
 AMOUNT = ("#fffbe6", "#fed98e", "#fe9929", "#cc4c02", "#662506")
 
 CHANNEL, RIDGE, MANUAL, REJECTED = "#d81b60", "#8c5a14", "#6a1b9a", "#9e9e9e"
 TRACK, FLAGGED = "#222222", "#e31a1c"
+
+
+def value_range(cells: np.ndarray) -> tuple[float, float]:
+    """All but the extremes, and never empty."""
+    known = cells[np.isfinite(cells)]
+    low, high = np.percentile(known, [0.2, 99.8]).tolist() if len(known) else (0.0, 1.0)
+    return (low, high) if high - low > 1e-6 else (low - 0.5, high + 0.5)

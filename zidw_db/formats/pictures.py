@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-from zidw_db.formats.palettes import BED
+from zidw_db.formats.palettes import BED, value_range
 
 Bounds = tuple[float, float, float, float]
 
@@ -17,13 +17,6 @@ _STEEP_GRADIENT = 0.8
 
 def colour_map(palette: tuple[str, ...]) -> LinearSegmentedColormap:
     return LinearSegmentedColormap.from_list("zidw", palette)
-
-
-def value_range(cells: np.ndarray) -> tuple[float, float]:
-    """All but the extremes, and never empty."""
-    known = cells[np.isfinite(cells)]
-    low, high = np.percentile(known, [0.2, 99.8]).tolist() if len(known) else (0.0, 1.0)
-    return (low, high) if high - low > 1e-6 else (low - 0.5, high + 0.5)
 
 
 def exaggeration_for(z: np.ndarray, cell_size: float) -> float:

@@ -1,0 +1,29 @@
+"""QGIS layers and styles, and the report."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zidw_db.cli.output import say
+from zidw_db.cli.parameters import Dsn
+
+
+def qgis(
+    surface: Annotated[str | None, typer.Argument(help="Leave it out to store default styles in the database.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="A .qlr or .qml file. Default: layers.qlr")] = None,
+    dsn: Dsn = None,
+) -> None:
+    """Write a file that opens a surface and its survey in QGIS, styled, or store default styles."""
+    from zidw_db.client.qgis import qgis_layers, store_qgis_styles
+
+    if surface is not None:
+        say(str(qgis_layers(surface, output or "layers.qlr", dsn=dsn)))
+    elif output:
+        raise typer.BadParameter("name the surface to write.", param_hint="SURFACE")
+    else:
+        say(f"Stored default styles for {', '.join(store_qgis_styles(dsn=dsn))}.")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(qgis)
