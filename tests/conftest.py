@@ -103,6 +103,8 @@ class Outcome:
 def zidw(monkeypatch, capsys):
     """Runs the command line in this process: zidw("list", "--dsn", dsn)."""
 
+    monkeypatch.setenv("ZIDW_DSN", "")  # So that a --dsn before the command, which sets it, is undone.
+
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["zidw", *map(str, arguments)])
         with pytest.raises(SystemExit) as stop:

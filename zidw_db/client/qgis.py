@@ -45,15 +45,17 @@ def store_qgis_styles(*, dsn: Target = None) -> list[str]:
     A default that a user has saved there stays the default.
     """
     with transaction(dsn) as connection:
-        if scalar(connection, "SELECT to_regclass('public.layer_styles') IS NULL"):
-            _create_style_table(connection)
-        styles = {("zidw", table, "geom"): vector_style(table) for table, *_ in _SURVEY_LAYERS}
+        styled = store_survey_styles(connection)
         for row in records(connection, "SELECT name FROM zidw.surfaces ORDER BY name"):
             first_band = next(iter(_ramps(connection, row["name"]).values()))
-            styles["zidw_rasters", row["name"], "rast"] = raster_style(first_band)
-        for (schema, table, column), style in styles.items():
-            _store(connection, {"schema": schema, "table": table, "column": column, "name": _STYLE_NAME, "qml": style})
-    return [f"{schema}.{table}" for schema, table, _ in styles]
+            styled.append(_store(connection, "zidw_rasters", row["name"], "rast", raster_style(first_band)))
+    return styled
+
+
+def store_survey_styles(connection: Connection) -> list[str]:
+    if scalar(connection, "SELECT to_regclass('public.layer_styles') IS NULL"):
+        _create_style_table(connection)
+    return [_store(connection, "zidw", table, "geom", vector_style(table)) for table, *_ in _SURVEY_LAYERS]
 
 
 def _ramps(connection: Connection, surface: str) -> dict[str, Ramp]:
@@ -89,17 +91,18 @@ def _create_style_table(connection: Connection) -> None:
         GRANT USAGE ON SEQUENCE public.layer_styles_id_seq TO zidw_writer""")
 
 
-def _store(connection: Connection, style: dict[str, str]) -> None:
-    is_raster = style["column"] == "rast"
-    column = "r_raster_column" if is_raster else "f_geometry_column"
+def _store(connection: Connection, schema: str, table: str, styled_column: str, qml: str) -> str:
+    style = {"schema": schema, "table": table, "column": styled_column, "name": _STYLE_NAME, "qml": qml}
+    column = "r_raster_column" if styled_column == "rast" else "f_geometry_column"
     if not records(connection, "SELECT FROM pg_attribute WHERE attrelid = 'public.layer_styles'::regclass AND attname = %s", (column,)):
         connection.execute(f"ALTER TABLE public.layer_styles ADD COLUMN {column} varchar")
-    same_table = "f_table_catalog = current_database() AND f_table_schema = %(schema)s AND f_table_name = %(table)s"
+    same_table = "f_table_catalog = current_database() AND f_table_schema = %(schema)s::text AND f_table_name = %(table)s::text"
     connection.execute(f"DELETE FROM public.layer_styles WHERE {same_table} AND stylename = %(name)s", style)
     connection.execute(
         f"""INSERT INTO public.layer_styles
             (f_table_catalog, f_table_schema, f_table_name, {column}, stylename, styleqml, useasdefault)
-        VALUES (current_database(), %(schema)s, %(table)s, %(column)s, %(name)s, XMLPARSE(DOCUMENT %(qml)s),
+        VALUES (current_database(), %(schema)s::text, %(table)s::text, %(column)s, %(name)s, XMLPARSE(DOCUMENT %(qml)s),
             NOT EXISTS (SELECT FROM public.layer_styles WHERE {same_table} AND useasdefault))""",
         style,
     )
+    return f"{schema}.{table}"

@@ -1,7 +1,7 @@
 """Users' options, declared as frozen dataclasses and checked in one place."""
 
 import dataclasses
-import math
+import sys
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
@@ -67,7 +67,7 @@ def _checked(field: dataclasses.Field[Any], hint: Any, value: Any) -> Any:
 
 def _in_range(value: float, limits: Mapping[str, Any]) -> bool:
     return (
-        math.isfinite(value)
+        abs(value) <= sys.float_info.max
         and (limits["above"] is None or value > limits["above"])
         and (limits["least"] is None or value >= limits["least"])
         and (limits["most"] is None or value <= limits["most"])

@@ -60,12 +60,12 @@ class EmbeddedServer:
         self.start()
         with self._locked(), connect(self.url()) as connection:
             if (installed_record(connection) or {}).get("digest") != source_digest():
-                from zidw_db.client.qgis import store_qgis_styles
+                from zidw_db.client.qgis import store_survey_styles
                 from zidw_db.client.setup.install import install
 
                 runtime = os.environ.get("ZIDW_RUNTIME_DIR") or str(self.folder / "runtime")
                 install(runtime_dir=runtime, raster_dir=str(self.folder / "rasters"), warm=False, dsn=connection)
-                store_qgis_styles(dsn=connection)
+                store_survey_styles(connection)
         return self.url()
 
     def start(self) -> None:

@@ -1,0 +1,35 @@
+import threading
+
+import pytest
+
+from zidw_db.core.work import Cancelled, Work
+from zidw_db.errors import ZidwError
+
+
+def test_map_keeps_order_and_nested_maps_keep_the_thread_cap():
+    work, threads = Work(threads=2), set()
+
+    def inner(value):
+        threads.add(threading.get_ident())
+        return value
+
+    assert list(work.map(lambda n: sum(work.map(inner, range(n))), range(30))) == [n * (n - 1) // 2 for n in range(30)]
+    assert len(threads) <= 2
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_cancelling_stops_a_map(threads):
+    work, done = Work(threads=threads), []
+
+    def step(value):
+        done.append(value)
+        work.cancelled.set()
+
+    with pytest.raises(Cancelled):
+        list(work.map(step, range(1000)))
+    assert len(done) <= threads
+
+
+def test_too_much_memory_is_refused_with_the_setting_to_raise():
+    with pytest.raises(ZidwError, match=r"needs about 300 MB.*limit is 100 MB.*max_memory_mb"):
+        Work(memory_bytes=100 * 1024**2).require_memory(300 * 1024**2, "This")
