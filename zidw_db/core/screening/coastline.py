@@ -35,7 +35,7 @@ def close_coastline(parts: list[shapely.Geometry], x: Floats, y: Floats, metre: 
     reach = shapely.buffer(reach, reach.area / reach.length, quad_segs=3)
     if not reach.intersects(banks):
         return closed
-    faces = shapely.get_parts(shapely.polygonize([shapely.union(reach.boundary, shapely.intersection(banks, reach))]))
+    faces = shapely.get_parts(shapely.polygonize([shapely.union(reach.boundary, banks)]))
     cut = shapely.union_all([face for face in faces if _share_inside(face, x[sample], y[sample]) >= _WET_SHARE])
     return cut if _share_inside(cut, x[sample], y[sample]) > inside + (1 - _ENOUGH_INSIDE) else closed
 

@@ -16,8 +16,8 @@ _SEARCHED = 14
 _ROUGH_PERCENTILE = 95
 _HEIGHT_IN_ROUGHNESS = 5.0
 _HEIGHT_IN_MISFITS = 6.0
-# At a line's end nothing beyond says whether the bank has begun.
-_END_OF_LINE_FACTOR = 5.0
+# For a drop and for a rise at a line's end, where nothing beyond says whether the bank has begun.
+_END_FACTORS = (2.0, 5.0)
 _PASSES = 3
 
 
@@ -58,13 +58,21 @@ def _off_the_curve(suspects: Ints, z: Floats, tree: KDTree, distrusted: Mask, he
     rise = z[nearby] - z[suspects, None]
 
     terms = np.stack([np.ones_like(along), along, along**2, across], axis=2)
-    normal = terms.transpose(0, 2, 1) @ terms + np.diag([0, 1e-3, 1e-3, 0.05])
-    curve = np.linalg.solve(normal, terms.transpose(0, 2, 1) @ rise[:, :, None])
-    misfit = np.sqrt(np.mean((rise - (terms @ curve)[:, :, 0]) ** 2, axis=1))
+    # The neighbour that fits worst may be a spike too, so fit again without it.
+    fitting = np.argsort(abs(_fit(terms, rise)[1]), axis=1)[:, :-1]
+    dip, residuals = _fit(np.take_along_axis(terms, fitting[:, :, None], 1), np.take_along_axis(rise, fitting, 1))
+    misfit = np.sqrt(np.sum(residuals**2, axis=1) / (_FITTED - 4))
 
     ahead, behind = along >= 0, along <= 0
     flanked = ahead.any(axis=1) & behind.any(axis=1)
     flanks = np.take_along_axis(rise, np.column_stack([ahead.argmax(axis=1), behind.argmax(axis=1)]), axis=1)
     stands_out = np.maximum(flanks.min(axis=1), -flanks.max(axis=1))
-    needed = np.maximum(height, _HEIGHT_IN_MISFITS * misfit) * np.where(flanked, 1, _END_OF_LINE_FACTOR)
-    return (abs(curve[:, 0, 0]) > needed) & (stands_out > needed / 2)
+    needed = np.maximum(height, _HEIGHT_IN_MISFITS * misfit) * np.where(flanked, 1, np.where(dip > 0, *_END_FACTORS))
+    return (abs(dip) > needed) & (stands_out > needed / 2)
+
+
+def _fit(terms: Floats, rise: Floats) -> tuple[Floats, Floats]:
+    """Each curve's height above its suspect, and its residuals."""
+    transposed = terms.transpose(0, 2, 1)
+    curve = np.linalg.solve(transposed @ terms + np.diag([0, 1e-3, 1e-3, 0.05]), transposed @ rise[:, :, None])
+    return curve[:, 0, 0], rise - (terms @ curve)[:, :, 0]
