@@ -146,6 +146,9 @@ BEGIN
         OR ST_NPoints(ST_ConvexHull(NEW.geom)) <> 5 THEN
         PERFORM zidw._fail('A block of lines must be a convex polygon with four corners.',
             'Give the two ends of the first line, then those of the last, going round the block.');
+    ELSIF NEW.lines NOT BETWEEN 2 AND 100000 THEN
+        PERFORM zidw._fail(format('A block cannot hold %s line(s).', NEW.lines),
+            'Give a number from 2 to 100,000. A single line is found without a block.');
     END IF;
     RETURN NEW;
 END $$;

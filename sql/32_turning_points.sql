@@ -43,13 +43,14 @@ LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
     z double precision[] := ARRAY(SELECT ST_Z((ST_DumpPoints(line)).geom));
     deepest integer := array_position(z, (SELECT min(value) FROM unnest(z) value));
-    lower_bank double precision := least(
-        (SELECT max(value) FROM unnest(z[:deepest]) value), (SELECT max(value) FROM unnest(z[deepest:]) value));
+    rise_before double precision := (SELECT max(value) FROM unnest(z[:deepest]) value) - z[deepest];
+    rise_after double precision := (SELECT max(value) FROM unnest(z[deepest:]) value) - z[deepest];
 BEGIN
     RETURN QUERY
     SELECT DISTINCT ON (found.place) found.*, ST_PointN(line, found.place) FROM (
-        -- Where the bed does not rise again beyond the deepest sounding, the line stopped short of the channel.
-        SELECT deepest, 'C', lower_bank - z[deepest] WHERE lower_bank - z[deepest] >= min_height
+        -- Where the bed hardly rises again beyond the deepest sounding, the line stopped short of the channel.
+        SELECT deepest, 'C', least(rise_before, rise_after)
+        WHERE least(rise_before, rise_after) >= greatest(min_height, 0.05 * rise_before, 0.05 * rise_after)
         UNION ALL
         SELECT * FROM zidw._profile_extremes(z, half_width, min_height)
         UNION ALL

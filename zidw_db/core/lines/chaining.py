@@ -29,7 +29,7 @@ def chain_soundings(points: Floats, beads: Beads, work: Work) -> Chains | None:
     """None where most of the soundings lie on no chain."""
     if not beads.show_lines:
         return None
-    links = _without_kinks(beads.points, _neighbour_links(beads, work))
+    links, kinks = _split_at_kinks(beads.points, _neighbour_links(beads, work))
     order, path = trace_paths(links, len(beads.points), _LEAST_BEADS)
     if not len(order):
         return None
@@ -40,6 +40,9 @@ def chain_soundings(points: Floats, beads: Beads, work: Work) -> Chains | None:
         if not len(bridges):
             break
         order, path = trace_paths(np.vstack([consecutive_pairs(order, path), bridges]), len(beads.points), _LEAST_BEADS)
+    links = consecutive_pairs(order, path)
+    corners = _corners(kinks, links, len(beads.points))
+    order, path = trace_paths(np.vstack([links, corners]), len(beads.points), _LEAST_BEADS)
     soundings, chain = _thread(points, beads.points[order], path, beads.step, scale, work)
     return Chains(soundings, chain, scale) if len(soundings) >= len(points) / 2 else None
 
@@ -65,8 +68,8 @@ def _neighbour_links(beads: Beads, work: Work) -> Ints:
     return np.concatenate(links)
 
 
-def _without_kinks(points: Floats, links: Ints) -> Ints:
-    """Where lines cross, chains slip from one to the other. Drop the beads there, to be bridged straight over."""
+def _split_at_kinks(points: Floats, links: Ints) -> tuple[Ints, Ints]:
+    """The straight links and the rest. Where lines cross, chains slip from one to the other, and must be rejoined."""
     order, path = trace_paths(links, len(points), _LEAST_BEADS)
     first, last = run_bounds(path)
     straight = np.ones(len(order), np.bool_)
@@ -75,7 +78,17 @@ def _without_kinks(points: Floats, links: Ints) -> Ints:
         before, after = np.maximum(here - 3, first[path[here]]), np.minimum(here + 3, last[path[here]])
         into, onward = (unit(points[order[b]] - points[order[a]]) for a, b in ((before, here), (here, after)))
         straight[batch] = (dot(into, onward) > 0.75) | (before == here) | (after == here)
-    return consecutive_pairs(order[straight], (path + np.cumsum(~straight))[straight])
+    links, kept = consecutive_pairs(order, path), consecutive_pairs(straight, path).all(axis=1)
+    return links[kept], links[~kept]
+
+
+def _corners(kinks: Ints, links: Ints, beads: int) -> Ints:
+    """The kinks whose two sides found nothing straight ahead: the track really turned there."""
+    order, path = trace_paths(kinks, beads, 2)
+    is_free_end = np.bincount(links.ravel(), minlength=beads) == 1
+    first, last = run_bounds(path)
+    kept = (is_free_end[order[first]] & is_free_end[order[last]])[path]
+    return consecutive_pairs(order[kept], path[kept])
 
 
 def _bridges(points: Floats, path: Ints, longest: float, step: float) -> Ints:
@@ -103,12 +116,13 @@ def _thread(points: Floats, beads: Floats, path: Ints, step: float, scale: Track
     bead_along = distance_along(beads, path)
     bead = nearest(beads, points, work)
     along = np.empty(len(points))
+    width = np.clip(step, 0.1 * scale.line_spacing, 0.4 * scale.line_spacing)
     for batch in batches(len(points)):
         here = bead[batch]
         heading = unit(beads[np.minimum(here + 2, last[path[here]])] - beads[np.maximum(here - 2, first[path[here]])])
         offset = points[batch] - beads[here]
         ahead = dot(offset, heading)
-        fits = abs(cross(offset, heading)) < min(step, 0.4 * scale.line_spacing) + 0.3 * abs(ahead)
+        fits = abs(cross(offset, heading)) < width + 0.3 * abs(ahead)
         along[batch] = np.where(fits & (abs(ahead) < scale.jump), bead_along[here] + ahead, np.nan)
     kept = np.flatnonzero(np.isfinite(along))
     kept = kept[np.lexsort((along[kept], path[bead[kept]]))]
