@@ -28,7 +28,7 @@ from zidw_db.core.mask import PolygonMask
 from zidw_db.core.methods.rst import Rst, RstOptions
 from zidw_db.core.sampling import bilinear
 from zidw_db.core.survey import NO_LINE, Survey
-from zidw_db.core.terrain.shape import MEASURES, Shape
+from zidw_db.core.terrain.shape import MEASURES, MIN_SLOPE, Shape
 from zidw_db.core.work import Work
 
 GRASS_NAMES = {"slope": "slope", "profile_curvature": "pcurvature", "tangential_curvature": "tcurvature"}
@@ -95,7 +95,7 @@ def compare(case: Path, options: dict[str, Any], cache: Path, pictures: Path | N
     # On the rim of a mask GRASS writes stray values, such as slopes below 0.
     inner = binary_erosion(wet, np.ones((3, 3)))
     rows, columns = np.nonzero(inner)
-    shape = Shape(model.derivatives(grid.x[columns], grid.y[rows]), min_slope=np.degrees(0.001))
+    shape = Shape(model.derivatives(grid.x[columns], grid.y[rows]), MIN_SLOPE)
     shares = [rms(MEASURES[a](shape) - grass[b][inner]) / np.ptp(grass[b][inner]) for a, b in GRASS_NAMES.items()]
     if pictures:
         pictures.mkdir(parents=True, exist_ok=True)

@@ -20,7 +20,7 @@ X, Y = np.meshgrid(GRID.x, GRID.y)
 
 def bed(z, sd=0.1, grid=GRID):
     cells = np.array([np.broadcast_to(values, grid.shape) for values in (z, sd)], np.float32)
-    return ArrayRaster(grid, ("elevation", "uncertainty"), cells)
+    return ArrayRaster(grid, ("elevation", "sigma"), cells)
 
 
 def test_a_change_is_significant_beyond_1_96_combined_deviations():
@@ -115,6 +115,14 @@ def test_priorities_are_ranked_with_their_reasons():
     assert [patch.score for patch in found] == pytest.approx([0.8, 0.6, 0.5 * np.sqrt(1 / 6), 0.2, 0.06], rel=1e-4)
     assert found[0].reason == "Shoaling by 0.40 m a year: likely 0.80 m shallower than last surveyed."
     assert found[0].area.equals(shapely.box(0, 0, 40, 60))
+
+
+def test_a_hot_spot_stands_out_from_general_shoaling():
+    rate = np.where((abs(X - 100) < 20) & (Y < 40), 0.5, 0.1)
+    series = Series([bed(rate * year, 0.02) for year in range(3)], [0, 1, 2])
+    spot, rest = priorities(series, 3, 8, None, 10, "m", Work())
+    assert (spot.score, rest.score) == pytest.approx((0.5, 0.1))
+    assert spot.area.equals(shapely.box(80, 0, 120, 40))
 
 
 def test_ground_that_rises_through_the_dredge_level_comes_first():

@@ -127,3 +127,11 @@ def test_the_splines_own_shape_matches_closed_forms(formula, slope, profile, pla
 def test_soundings_on_one_line_or_at_one_point_give_their_level(count):
     model = fit(np.full(count, 5.0), np.arange(count, dtype=float), np.full(count, -3.0))
     np.testing.assert_allclose(model.at(np.array([0.0, 9, 5000]), np.array([0.0, 1, -900])), -3, atol=1e-6)
+
+
+def test_automatic_tension_is_reported_in_grasss_terms():
+    x, y = scattered(200)
+    automatic = fit(x, y, bed(x, y), gap=25.0, tension="auto")
+    assert automatic.settings["tension"] == pytest.approx(4 / 25 * automatic.settings["dnorm"])
+    given = fit(x, y, bed(x, y), tension=automatic.settings["tension"])
+    np.testing.assert_allclose(automatic.at(y, x), given.at(y, x))

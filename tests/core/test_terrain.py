@@ -8,16 +8,15 @@ from zidw_db.core.terrain.capacity import capacity
 from zidw_db.core.terrain.clip import clipped
 from zidw_db.core.terrain.contours import contours
 from zidw_db.core.terrain.derivatives import FiniteDifferences
-from zidw_db.core.terrain.flow import FlowRaster, GradientField, slope_curves
+from zidw_db.core.terrain.flow import FlowLength, GradientField, curve_density, slope_curves
 from zidw_db.core.terrain.profile import profile
-from zidw_db.core.terrain.shape import MEASURES, ShapeRaster
+from zidw_db.core.terrain.shape import MEASURES, MIN_SLOPE, ShapeRaster
 from zidw_db.core.work import Work
 from zidw_db.errors import ZidwError
 
 GRID = Grid.covering((-100, -100, 100, 100), 2)
 X, Y = np.meshgrid(GRID.x, GRID.y)
 R = np.hypot(X, Y)
-MIN_SLOPE = 0.057
 
 
 def raster(formula, grid=GRID):
@@ -37,8 +36,8 @@ def saddle(x, y):
 
 
 def measures(formula, z_factor=1.0):
-    shape = ShapeRaster(FiniteDifferences(raster(formula), z_factor), tuple(MEASURES), MIN_SLOPE)
-    return dict(zip(shape.bands, shape.read(GRID), strict=True))
+    derivatives = FiniteDifferences(raster(formula), z_factor)
+    return {name: ShapeRaster(derivatives, name, MIN_SLOPE).read(GRID)[0] for name in MEASURES}
 
 
 def of_revolution(rise, bend):
@@ -178,7 +177,13 @@ def test_slope_curves_are_square_to_contours(formula, upslope):
     assert np.average(askew, weights=abs(steps)) < 2
 
 
-@pytest.mark.parametrize(("formula", "pit"), [(paraboloid, (0, 0)), (winding_valley, (40, 20 * np.sin(4 / 3)))])
+def narrow_valley(x, y):
+    return (y - 0.3 * x) ** 2 / 40 + (x - 40) ** 2 / 2000
+
+
+@pytest.mark.parametrize(
+    ("formula", "pit"), [(paraboloid, (0, 0)), (winding_valley, (40, 20 * np.sin(4 / 3))), (narrow_valley, (40, 12))]
+)
 def test_slope_curves_end_at_the_pit(formula, pit):
     ends = np.array([curve[-1] for curve in curves_on(formula)])
     ends = ends[abs(ends).max(axis=1) < 97]  # The others ran off the grid.
@@ -192,12 +197,13 @@ def test_slope_curves_end_at_the_edge_of_a_flat():
 
 
 def test_flow_length_is_the_distance_to_a_cones_tip():
-    length, _ = FlowRaster(field_of(cone), Work()).read(GRID.padded(2))[:, 2:-2, 2:-2]
+    length = FlowLength(field_of(cone), Work()).read(GRID.padded(2))[0, 2:-2, 2:-2]
     np.testing.assert_allclose(length, R, atol=1.5 * GRID.cell)
 
 
 def test_curve_density_counts_the_cells_upslope():
-    length, density = FlowRaster(field_of(lambda x, y: np.where(x < 50, y / 8, np.nan)), Work()).read(GRID)
+    field = field_of(lambda x, y: np.where(x < 50, y / 8, np.nan))
+    length, density = (measure(field, Work()).read(GRID)[0] for measure in (FlowLength, curve_density))
     np.testing.assert_allclose(length, np.where(X < 50, 99 - Y, np.nan))
     np.testing.assert_allclose(density, np.where(X < 50, (101 - Y) / 2, np.nan))
 

@@ -19,7 +19,7 @@ def with_significance(value: Floats, sd: Floats) -> Cells:
 class Difference:
     """A `RasterSource` over the common part of two beds, at the coarser one's cell size."""
 
-    bands = ("change", "uncertainty", "significance")
+    bands = ("change", "sigma", "significance")
 
     def __init__(self, earlier: RasterSource, later: RasterSource, statistic: Statistic) -> None:
         cell = max(earlier.grid.cell, later.grid.cell)

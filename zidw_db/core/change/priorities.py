@@ -1,5 +1,6 @@
 """Where a new survey would correct the chart most for each unit of area sounded."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,8 +17,9 @@ from zidw_db.core.work import Work
 
 _MOST_CELLS_A_SIDE = 1024
 _BLOCK = 256
-# Planning cells are half a line spacing wide, so a patch is at least one line spacing square.
-_LEAST_CELLS = 4
+# Planning cells are half a line spacing wide, so a patch is at least one line spacing across.
+_LEAST_PATCH = np.ones((2, 2), np.bool_)
+_TIERS = 4
 # Only lost depth grounds a ship. Errors of the other sign, or of unknown sign, count for this much.
 _OTHER_WEIGHT = 0.5
 # Uncertainty stands out at this multiple of the site's median.
@@ -58,21 +60,22 @@ class _OutlookRaster:
 
 
 def priorities(
-    series: Series, year: float, line_spacing: float, level: float | None, count: int, unit: str, work: Work
+    series: Series, year: float, line_spacing: float, level: float | None, count: int | None, unit: str, work: Work
 ) -> list[Priority]:
     """Patches with one cause each, the most urgent first. Those that silt up through `level` lead."""
     grid, outlook = _plan(_OutlookRaster(series, year), line_spacing, work)
     if not np.isfinite(outlook.uncertainty).any():
         return []
     free = np.ones(grid.shape, np.bool_)
+    through = ~free if level is None else (outlook.elevation <= level) & (outlook.elevation + outlook.drift > level)
     patches = []
-    for cause, (applies, error) in _causes(outlook, level).items():
-        labels, _ = ndimage.label(applies & free)
-        free &= ~applies
-        for number, box in enumerate(ndimage.find_objects(labels), 1):
-            inside = labels[box] == number
-            if inside.sum() >= _LEAST_CELLS:
-                patches.append((cause, float(error[box][inside].mean()), box, inside))
+    for cause, (applies, error) in _causes(outlook).items():
+        # Change is surest on the sounding lines, so the gaps between them are closed.
+        region = ndimage.grey_closing(applies, 3) & free & (error > 0)
+        free &= ~region
+        for box, inside in _patches(region, error):
+            critical = cause == "shoaling" and through[box][inside].any()
+            patches.append(("dredge_level" if critical else cause, float(error[box][inside].mean()), box, inside))
         work.checkpoint()
     patches.sort(key=lambda patch: (patch[0] != "dredge_level", -patch[1]))
     return [
@@ -86,6 +89,21 @@ def priorities(
     ]
 
 
+def _patches(region: Mask, error: Floats) -> Iterator[tuple[tuple[slice, slice], Mask]]:
+    """Each piece of the region gives the ground with over half its worst error, and then the same again from what is
+    left. So a berth stands out from a harbour that silts slowly everywhere."""
+    for _ in range(_TIERS):
+        region = ndimage.binary_opening(region, _LEAST_PATCH)
+        pieces, count = ndimage.label(region)
+        worst = np.zeros(count + 1)
+        np.maximum.at(worst, pieces, ndimage.grey_opening(np.where(region, error, 0), footprint=_LEAST_PATCH))
+        tier = ndimage.binary_opening(region & (error >= worst[pieces] / 2), _LEAST_PATCH)
+        labels, _ = ndimage.label(tier)
+        for number, box in enumerate(ndimage.find_objects(labels), 1):
+            yield box, labels[box] == number
+        region &= ~ndimage.grey_dilation(tier, 3)
+
+
 def _plan(fine: _OutlookRaster, line_spacing: float, work: Work) -> tuple[Grid, _Outlook]:
     factor = max(1, round(line_spacing / 2 / fine.grid.cell), -(-max(fine.grid.shape) // _MOST_CELLS_A_SIDE))
     coarse = resampled(fine, factor * fine.grid.cell)
@@ -96,15 +114,10 @@ def _plan(fine: _OutlookRaster, line_spacing: float, work: Work) -> tuple[Grid, 
     return coarse.grid, _Outlook(*cells)
 
 
-def _causes(at: _Outlook, level: float | None) -> dict[str, tuple[Mask, Floats]]:
+def _causes(at: _Outlook) -> dict[str, tuple[Mask, Floats]]:
     """Where each cause applies, and the weighted error that it gives the last survey. The first to apply is taken."""
-    shoaling = at.rate > Z_95 * at.rate_sd
-    through = np.zeros_like(shoaling) if level is None else (at.elevation <= level) & (at.elevation + at.drift > level)
-    # Shoaling ground that reaches the level anywhere is surveyed as one piece.
-    critical = ndimage.binary_propagation(shoaling & through, mask=shoaling)
     return {
-        "dredge_level": (critical, at.drift),
-        "shoaling": (shoaling, at.drift),
+        "shoaling": (at.rate > Z_95 * at.rate_sd, at.drift),
         "eroding": (at.rate < -Z_95 * at.rate_sd, -_OTHER_WEIGHT * at.drift),
         "erratic": (at.misfit > Z_95**2, _OTHER_WEIGHT * at.scatter),
         "uncertain": (at.uncertainty > _UNUSUAL * np.nanmedian(at.uncertainty), _OTHER_WEIGHT * at.uncertainty),

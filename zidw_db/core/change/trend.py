@@ -79,7 +79,7 @@ class Series:
 class Trend:
     """A `RasterSource` of the rise in a year."""
 
-    bands = ("rate", "uncertainty", "significance")
+    bands = ("rate", "sigma", "significance")
 
     def __init__(self, series: Series) -> None:
         self.grid, self._series = series.extent(LEAST_DATES), series
@@ -92,7 +92,7 @@ class Trend:
 class Forecast:
     """A `RasterSource` of the bed at a date."""
 
-    bands = ("elevation", "uncertainty")
+    bands = ("elevation", "sigma")
 
     def __init__(self, series: Series, year: float) -> None:
         self.grid, self._series, self._year = series.extent(LEAST_DATES), series, year

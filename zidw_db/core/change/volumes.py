@@ -15,8 +15,6 @@ from zidw_db.core.work import Work
 _BLOCK = 512
 _MOST_BINS_A_SIDE = 2048
 _BINS_PER_LENGTH = 6
-# The mean significant rise that noise alone gives a cell, in standard deviations: the normal density at Z_95.
-_FALSE_RISE = math.exp(-(Z_95**2) / 2) / math.sqrt(2 * math.pi)
 
 
 @dataclass(frozen=True)
@@ -54,8 +52,8 @@ def volumes(source: RasterSource, level: float, errors: ErrorModel, z_factor: fl
         known = np.isfinite(value + sd)
         height = value[known] - level
         sure = abs(height) > Z_95 * sd[known]
-        sides = [[part[part > 0].sum(), part[sure & (part > 0)].sum(), (part > 0).sum()] for part in (-height, height)]
-        return block, np.where(known, sd, 0), np.array([*sides, [0, 0, known.sum()]])
+        sums = [[part[part > 0].sum(), part[sure & (part > 0)].sum(), (part > 0).sum()] for part in (-height, height)]
+        return block, np.where(known, sd, 0), np.array([*sums, [_noise(height, sd[known]), 0, known.sum()]])
 
     totals = np.zeros((3, 3))
     for block, sd, sums in work.map(measure, grid.blocks(_BLOCK)):
@@ -64,22 +62,26 @@ def volumes(source: RasterSource, level: float, errors: ErrorModel, z_factor: fl
         np.add.at(bins, (rows[:, np.newaxis], columns), sd)
 
     per_cell = np.array([z_factor, z_factor, 1]) * grid.cell**2
-    below, above, (_, _, area) = (totals * per_cell).tolist()
+    below, above, (noise, _, area) = (totals * per_cell).tolist()
     bins *= per_cell[0]
     variance = _correlated_sum(bins, errors.length / (side * grid.cell)) + (errors.systematic * z_factor * area) ** 2
     margin, net = Z_95 * math.sqrt(variance), above[0] - below[0]
 
     def one_side(sums: list[float], net: float) -> Volume:
-        """Noise only adds to a one-sided sum, so its lower bound starts from the significant cells or from the net."""
         volume, significant, area = sums
-        least = max(significant - _FALSE_RISE * float(bins.sum()), net)
-        return Volume(volume, max(least - margin, 0.0), volume + margin, significant, area)
+        return Volume(volume, max(max(volume - noise, net) - margin, 0.0), volume + margin, significant, area)
 
     return Volumes(
         one_side(below, -net),
         one_side(above, net),
         Volume(net, net - margin, net + margin, above[1] - below[1], area),
     )
+
+
+def _noise(height: Floats, sd: Floats) -> float:
+    """At least what errors add, on average, to the sum on either side of the level. To a cell whose true height is m
+    deviations they add under 0.4 exp(-m^2 / 2) deviations, and the mean of this term is 0.4 exp(-m^2 / 4)."""
+    return float((sd * np.exp(-((height / sd.clip(1e-12)) ** 2) / 2)).sum()) / math.sqrt(math.pi)
 
 
 def _correlated_sum(sd: Floats, length: float) -> float:

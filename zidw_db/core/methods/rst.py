@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
+from typing import Literal
 
 import numpy as np
 import shapely
@@ -15,11 +16,18 @@ from zidw_db.core.survey import Survey
 from zidw_db.core.work import Work
 
 _BYTES_PER_SOUNDING = 100
+# phi times the line spacing. At this the spline bends like a plate over half a gap, and like a membrane beyond.
+_AUTO_TENSION = 4.0
 
 
 @dataclass(frozen=True)
 class RstOptions:
-    tension: float = option(40.0, "From a stiff plate (low) to a membrane (high).", least=1e-3, most=1e6)
+    tension: float | Literal["auto"] = option(
+        40.0,
+        "From a stiff plate (low) to a membrane (high). `auto` suits it to the line spacing.",
+        least=1e-3,
+        most=1e6,
+    )
     smooth: float = option(0.1, "How far the surface may pass from the soundings; 0 goes through them.", least=0)
     segmax: int = option(40, "The most soundings in a segment.", least=1, most=2000)
     npmin: int = option(300, "The fewest soundings that a segment's spline is fitted to.", least=10, most=2000)
@@ -43,9 +51,11 @@ class Rst(Model):
         # Soundings on one north-south or east-west line span no area.
         width, height = (max(np.ptp(axis), cell_size) for axis in (survey.x, survey.y))
         dnorm = math.sqrt(width * height * options.npmin / kept.sum())
-        self.settings = asdict(options) | {"dmin": dmin, "dnorm": dnorm}
+        unit = 1000 if options.absolute_tension else dnorm
+        tension = _AUTO_TENSION * unit / survey.line_spacing if options.tension == "auto" else options.tension
+        self.settings = asdict(options) | {"tension": tension, "dmin": dmin, "dnorm": dnorm}
 
-        scale = options.tension / (1000 if options.absolute_tension else dnorm) / 2
+        scale = tension / unit / 2
         cos, sin = math.cos(math.radians(options.theta)), math.sin(math.radians(options.theta))
         along = math.sqrt(options.scalex)
         self._origin = np.array([survey.x.min(), survey.y.min()])

@@ -7,12 +7,12 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve
 from scipy.spatial import KDTree
 
 from zidw_db.arrays import Floats, Ints
 from zidw_db.core.grid import Bounds
 from zidw_db.core.rst import basis
+from zidw_db.core.rst.cholesky import solve_symmetric
 from zidw_db.core.rst.thinning import one_per_box
 from zidw_db.core.work import Work
 from zidw_db.errors import ZidwError
@@ -127,12 +127,10 @@ class SegmentedSpline:
         matrix = basis.basis_matrix(basis.tables()[0], u, v)
         np.subtract(2 * matrix.max() + 1, matrix, out=matrix)
         matrix.flat[:: len(u) + 1] += self._smooth
-        try:
-            factor = np.linalg.cholesky(matrix)
-        except np.linalg.LinAlgError:
-            raise ZidwError("The spline's equations are singular.", "Raise tension, smooth or dmin.") from None
-        sides = np.column_stack([self._z[chosen], np.ones(len(u))])
-        for_z, for_one = cho_solve((factor.T, False), sides, check_finite=False).T
+        solved = solve_symmetric(matrix, np.stack([self._z[chosen], np.ones(len(u))]))
+        if solved is None:
+            raise ZidwError("The spline's equations are singular.", "Raise tension, smooth or dmin.")
+        for_z, for_one = solved
         trend = for_z.sum() / for_one.sum()
         return _Spline(u, v, trend * for_one - for_z, trend)
 

@@ -40,7 +40,7 @@ def contours(
 
     by_level, points = defaultdict(list), 0
     for done, pieces in enumerate(work.map(draw, blocks)):
-        work.progress("contours", done / len(blocks))
+        work.progress("Drawing contours", done / len(blocks))
         for level, piece in pieces:
             by_level[level].append(piece)
             points += shapely.get_num_points(piece) + 5

@@ -3,6 +3,7 @@
 Conventions are GRASS's: degrees, aspect downslope and anticlockwise from east, convex positive.
 """
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -11,6 +12,7 @@ import numpy as np
 from zidw_db.arrays import Cells, Floats
 from zidw_db.core.grid import Grid, RasterSource
 
+MIN_SLOPE = math.degrees(math.atan(0.001))
 # Rounding gives a straight slope some curvature of either sign, which must not decide its form.
 _STRAIGHT = 1e-9
 
@@ -68,12 +70,12 @@ MEASURES: dict[str, Callable[[Shape], Floats]] = {
 
 
 class ShapeRaster:
-    """A `RasterSource` with one band for each measure named."""
+    """A `RasterSource` of one of the `MEASURES`."""
 
-    def __init__(self, derivatives: RasterSource, measures: tuple[str, ...], min_slope: float) -> None:
-        self.grid, self.bands = derivatives.grid, measures
-        self._derivatives, self._min_slope = derivatives, min_slope
+    def __init__(self, derivatives: RasterSource, measure: str, min_slope: float) -> None:
+        self.grid, self.bands = derivatives.grid, (measure,)
+        self._derivatives, self._measure, self._min_slope = derivatives, MEASURES[measure], min_slope
 
     def read(self, window: Grid) -> Cells:
         shape = Shape(self._derivatives.read(window).astype(np.float64), self._min_slope)
-        return np.array([MEASURES[name](shape) for name in self.bands], np.float32)
+        return self._measure(shape).astype(np.float32)[np.newaxis]

@@ -7,13 +7,16 @@ and `sign` is 1 to go up and -1 to go down.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zidw_db.arrays import Cells, Floats, Ints
 from zidw_db.core.compiled import kernel
 
-# The sine of the largest turn within one step that still counts as gentle.
-_GENTLE = 0.2
+Position = tuple[float, float]
+
+# The tangent of the largest turn that one correction of a step deals with.
+_GENTLE = 0.02
+# At a half, a curve would swing about a valley's floor for ever.
+_END_WEIGHT = 0.55
 _BISECTIONS = 10
 # A curve that gets less than a cell further in this many steps is cycling.
 _PATIENCE = 12
@@ -21,7 +24,7 @@ _ON_EDGE = 1e-9
 
 
 @kernel()
-def _gradient(field: Cells, sign: float, row: float, column: float) -> tuple[float, float]:
+def _gradient(field: Cells, sign: float, row: float, column: float) -> Position:
     """Linear along the edge that the position lies on; NaN outside the data."""
     if not (0 <= row <= field.shape[0] - 1 and 0 <= column <= field.shape[1] - 1):
         return math.nan, math.nan
@@ -34,7 +37,7 @@ def _gradient(field: Cells, sign: float, row: float, column: float) -> tuple[flo
 
 
 @kernel()
-def _next_edge(row: float, column: float, down: float, across: float) -> tuple[float, float]:
+def _next_edge(row: float, column: float, down: float, across: float) -> Position:
     to_row = np.floor(row) + 1 if down > 0 else np.ceil(row) - 1
     to_column = np.floor(column) + 1 if across > 0 else np.ceil(column) - 1
     reach = min(abs((to_row - row) / down), abs((to_column - column) / across))
@@ -46,27 +49,33 @@ def _next_edge(row: float, column: float, down: float, across: float) -> tuple[f
 
 
 @kernel()
-def _step(field: Cells, sign: float, row: float, column: float, down: float, across: float) -> tuple[float, float]:
-    """The next point, given the unit direction at this one."""
-    end = _next_edge(row, column, down, across)
+def _mean_gradient(field: Cells, sign: float, down: float, across: float, end: Position, end_weight: float) -> Position:
+    """Over a step, given the gradient at its start."""
     end_down, end_across = _gradient(field, sign, end[0], end[1])
-    size = math.sqrt(end_down**2 + end_across**2)
-    if not size > 0:
+    return down + end_weight * (end_down - down), across + end_weight * (end_across - across)
+
+
+@kernel()
+def _step(
+    field: Cells, sign: float, row: float, column: float, down: float, across: float, end_weight: float
+) -> Position:
+    """The next point, given the gradient at this one: the step runs along the mean gradient between the two."""
+    end = _next_edge(row, column, down, across)
+    mean_down, mean_across = _mean_gradient(field, sign, down, across, end, end_weight)
+    turn = down * mean_across - across * mean_down
+    if not abs(turn) > 0:
         return end
-    turn = (down * end_across - across * end_down) / size
-    if abs(turn) < _GENTLE:
-        if down * end_down + across * end_across < 0:
-            return end
-        return _next_edge(row, column, down + end_down / size, across + end_across / size)
-    # Crossing a valley's floor would start a zigzag. Swing the step round until it ends along the gradient there.
+    if abs(turn) < _GENTLE * (down * mean_down + across * mean_across):
+        return _next_edge(row, column, mean_down, mean_across)
+    # Near a valley's floor one correction would overshoot and zigzag, so bisect for the direction.
     side = 1.0 if turn > 0 else -1.0
     low, high = 0.0, 1.0
     for _ in range(_BISECTIONS):
         swing = (low + high) / 2
         try_down, try_across = (1 - swing) * down - swing * side * across, (1 - swing) * across + swing * side * down
         end = _next_edge(row, column, try_down, try_across)
-        end_down, end_across = _gradient(field, sign, end[0], end[1])
-        if side * (try_down * end_across - try_across * end_down) > 0:
+        mean_down, mean_across = _mean_gradient(field, sign, down, across, end, end_weight)
+        if side * (try_down * mean_across - try_across * mean_down) > 0:
             low = swing
         else:
             high = swing
@@ -80,18 +89,21 @@ def trace(field: Cells, sign: float, flat: float, start_row: int, start_column: 
     down, across = _gradient(field, sign, row, column)
     path[0, 0], path[0, 1] = row, column
     for count in range(1, len(path)):
-        size = math.sqrt(down**2 + across**2)
-        if not size > flat:
+        if not down**2 + across**2 > flat**2:
             return count
-        to_row, to_column = _step(field, sign, row, column, down / size, across / size)
-        down, across = _gradient(field, sign, to_row, to_column)
-        # Past a pit or peak the gradient points back. Off the data it is NaN.
-        if not down * (to_row - row) + across * (to_column - column) >= 0:
+        # Past a valley's floor the gradient points back, and a step along the gradient at its end lands on the floor.
+        # Past a pit, or off the data, that is no better.
+        for end_weight in (_END_WEIGHT, 1.0):
+            to_row, to_column = _step(field, sign, row, column, down, across, end_weight)
+            to_down, to_across = _gradient(field, sign, to_row, to_column)
+            if to_down * (to_row - row) + to_across * (to_column - column) >= 0:
+                break
+        else:
             return count
         before = count - _PATIENCE
         if before >= 0 and (to_row - path[before, 0]) ** 2 + (to_column - path[before, 1]) ** 2 < 1:
             return before + 1
-        row, column = to_row, to_column
+        row, column, down, across = to_row, to_column, to_down, to_across
         path[count, 0], path[count, 1] = row, column
     return len(path)
 
@@ -107,9 +119,7 @@ def upslope_lengths(field: Cells, flat: float, rows: Ints, columns: Ints, path: 
 
 
 @kernel()
-def count_downslope(
-    field: Cells, flat: float, rows: Ints, columns: Ints, path: Floats, counts: NDArray[np.uint32]
-) -> None:
+def count_downslope(field: Cells, flat: float, rows: Ints, columns: Ints, path: Floats, counts: Cells) -> None:
     """Add one to each cell in which a curve has a point."""
     for start in range(len(rows)):
         last = (-1, -1)

@@ -1,0 +1,79 @@
+-- What is measured on one surface.
+
+-- An argument's geometry in the system of a surface, as 2D WKB. `dimension` is 1 for a line and 2 for an area.
+CREATE OR REPLACE FUNCTION zidw._shape_on(surface text, geom geometry, dimension integer) RETURNS bytea
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    IF geom IS NULL AND dimension = 2 THEN
+        RETURN NULL;
+    END IF;
+    geom := ST_Force2D(ST_CurveToLine(zidw._in_srid(geom, ST_SRID((zidw._surface(surface)).extent))));
+    IF (ST_Length(geom) + ST_Perimeter(geom) < 'Infinity') IS FALSE THEN
+        PERFORM zidw._fail('The geometry has a vertex that is not a finite number.', 'Remove that vertex.');
+    ELSIF dimension = 2 THEN
+        -- Many files hold an area as its closed outline.
+        geom := CASE ST_Dimension(geom) WHEN 1 THEN coalesce(ST_BuildArea(geom), geom) ELSE geom END;
+        geom := ST_UnaryUnion(ST_CollectionExtract(ST_MakeValid(geom, 'method=structure'), 3));
+        IF ST_Area(geom) = 0 THEN
+            PERFORM zidw._fail('The area holds no polygon.', 'Give a polygon, or NULL for the whole surface.');
+        END IF;
+    ELSE
+        geom := CASE ST_NumGeometries(geom) WHEN 1 THEN ST_GeometryN(geom, 1) ELSE ST_LineMerge(geom) END;
+        IF (GeometryType(geom) = 'LINESTRING' AND ST_Length(geom) > 0) IS NOT TRUE THEN
+            PERFORM zidw._fail('A profile needs one unbroken line.', 'Give a LineString with some length.');
+        END IF;
+    END IF;
+    RETURN ST_AsBinary(geom);
+END $$;
+
+CREATE OR REPLACE FUNCTION zidw.terrain(surface text, measure text DEFAULT 'slope', name text DEFAULT NULL,
+    min_slope double precision DEFAULT NULL, derivatives text DEFAULT 'auto') RETURNS text LANGUAGE plpython3u AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import terrain
+return terrain.terrain(surface, measure, name, min_slope, derivatives)
+$$;
+COMMENT ON FUNCTION zidw.terrain IS 'Builds or replaces a surface of one measure and returns its name, by default '
+    '`<surface>_<measure>`. Measures: `slope`, `aspect`, `profile_curvature`, `plan_curvature`, '
+    '`tangential_curvature`, `relief_form`, `flow_length`, `curve_density`. Ground under `min_slope` degrees (default: '
+    '1 in 1000) is flat. `derivatives` is `spline`, `grid`, or `auto` for the spline of an up-to-date `rst` surface.';
+
+CREATE OR REPLACE FUNCTION zidw.slope_curves(surface text, spacing double precision DEFAULT NULL,
+    upslope boolean DEFAULT false, min_slope double precision DEFAULT NULL, derivatives text DEFAULT 'auto')
+RETURNS TABLE (id integer, length double precision, geom geometry) LANGUAGE plpython3u STABLE AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import terrain
+return terrain.slope_curves(surface, spacing, upslope, min_slope, derivatives)
+$$;
+COMMENT ON FUNCTION zidw.slope_curves IS 'Lines of steepest descent, or ascent, from points `spacing` apart (default: '
+    'a fiftieth of the longer side) to a pit, a peak, a flat or the edge. Other arguments are as for `zidw.terrain`.';
+
+CREATE OR REPLACE FUNCTION zidw.contours(surface text, step double precision DEFAULT NULL,
+    levels double precision[] DEFAULT NULL)
+RETURNS TABLE (id integer, level double precision, geom geometry) LANGUAGE plpython3u STABLE AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import terrain
+return terrain.contours(surface, step, levels)
+$$;
+COMMENT ON FUNCTION zidw.contours IS 'Contours of any surface''s first band, at multiples of `step` or at `levels`. By '
+    'default a round step gives up to 20 levels. Higher ground is on a line''s left.';
+
+CREATE OR REPLACE FUNCTION zidw.profile(surface text, line geometry, spacing double precision DEFAULT NULL)
+RETURNS TABLE (distance double precision, value double precision, sigma double precision, geom geometry)
+LANGUAGE plpython3u STABLE AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import terrain
+return terrain.profile(surface, line, spacing)
+$$;
+COMMENT ON FUNCTION zidw.profile IS 'Any surface''s first two bands along a line in any SRID, every `spacing` '
+    '(default: one cell) and at its end. They are NULL on land and outside.';
+
+CREATE OR REPLACE FUNCTION zidw.capacity(surface text, step double precision DEFAULT NULL,
+    levels double precision[] DEFAULT NULL, inside geometry DEFAULT NULL)
+RETURNS TABLE (level double precision, area double precision, volume double precision) LANGUAGE plpython3u STABLE AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import terrain
+return terrain.capacity(surface, step, levels, inside)
+$$;
+COMMENT ON FUNCTION zidw.capacity IS 'The flooded area and the volume of water at each water level, in squares and '
+    'cubes of the site''s horizontal unit, over the whole surface or `inside` a polygon. Levels are chosen as for '
+    '`zidw.contours`.';

@@ -1,0 +1,115 @@
+-- What is measured between surfaces.
+
+CREATE OR REPLACE FUNCTION zidw.difference(earlier text, later text, name text DEFAULT NULL,
+    shift double precision DEFAULT NULL, step_areas geometry[] DEFAULT NULL,
+    step_shifts double precision[] DEFAULT NULL, statistic text DEFAULT 'mean')
+RETURNS text LANGUAGE plpython3u AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import change
+return change.difference(earlier, later, name, shift, step_areas, step_shifts, statistic)
+$$;
+COMMENT ON FUNCTION zidw.difference IS 'Builds or replaces a surface of `later` minus `earlier` and returns its name, '
+    'by default `<later>_minus_<earlier>`. Its bands are the change, its standard deviation, and -1, 0 or 1 for '
+    'significant erosion, no significant change or significant deposition. The finer surface is coarsened by `mean` or '
+    '`median`. Different datums need a `shift`, which is added to `earlier`, or one of `step_shifts` in each of '
+    '`step_areas`.';
+
+CREATE OR REPLACE FUNCTION zidw.change_volumes(difference text, inside geometry DEFAULT NULL,
+    systematic_error double precision DEFAULT 0, correlation_length double precision DEFAULT NULL)
+RETURNS TABLE (quantity text, volume double precision, low double precision, high double precision,
+    significant double precision, area double precision) LANGUAGE plpython3u STABLE AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import change
+return change.change_volumes(difference, inside, systematic_error, correlation_length)
+$$;
+COMMENT ON FUNCTION zidw.change_volumes IS 'Rows `erosion`, `deposition` and `net` for a difference, or for its part '
+    '`inside` a polygon: the volume, its 95% bounds, the part of it in significant cells, and the area. '
+    '`systematic_error` is the standard deviation of an error that all cells share, such as the tide''s. Cells'' own '
+    'errors are correlated over `correlation_length`, by default the wider line spacing.';
+
+CREATE OR REPLACE FUNCTION zidw.dredge_volume(surface text, level double precision, inside geometry DEFAULT NULL,
+    systematic_error double precision DEFAULT 0, correlation_length double precision DEFAULT NULL)
+RETURNS TABLE (volume double precision, low double precision, high double precision, significant double precision,
+    area double precision, covered_area double precision) LANGUAGE plpython3u STABLE AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import change
+return change.dredge_volume(surface, level, inside, systematic_error, correlation_length)
+$$;
+COMMENT ON FUNCTION zidw.dredge_volume IS 'The volume of a bed or a forecast above an elevation, as for '
+    '`zidw.change_volumes`. `area` lies above the level, out of the `covered_area` that has an elevation.';
+
+-- A site's measured beds in order of date: each dated survey's newest surface, and each dated import.
+CREATE OR REPLACE FUNCTION zidw._dated_beds(site text) RETURNS text[] LANGUAGE sql STABLE AS $$
+    SELECT ARRAY(SELECT name FROM (
+        SELECT DISTINCT ON (coalesce(s.survey_id, -s.id)) s.name, s.surveyed_on FROM zidw.surfaces s
+        WHERE s.site_id = here.id AND s.kind = 'elevation' AND s.surveyed_on IS NOT NULL
+            AND s.method NOT IN ('forecast', 'merge')
+        ORDER BY coalesce(s.survey_id, -s.id), s.created_at DESC) beds ORDER BY surveyed_on, name)
+    FROM zidw._site(site) here
+$$;
+
+CREATE OR REPLACE FUNCTION zidw.trend(site text DEFAULT NULL, surfaces text[] DEFAULT NULL,
+    shifts double precision[] DEFAULT NULL, name text DEFAULT NULL) RETURNS text LANGUAGE plpython3u AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import trends
+return trends.trend(site, surfaces, shifts, name)
+$$;
+COMMENT ON FUNCTION zidw.trend IS 'Builds or replaces a surface of the rise in a year, over three or more dates, and '
+    'returns its name, by default `<site>_trend`. Its bands are as for `zidw.difference`. Give a site, for the newest '
+    'surface of each dated survey and each dated import, or else `surfaces`, with `shifts` to add if their datums '
+    'differ.';
+
+CREATE OR REPLACE FUNCTION zidw.forecast(site text DEFAULT NULL, on_date date DEFAULT NULL,
+    surfaces text[] DEFAULT NULL, shifts double precision[] DEFAULT NULL, name text DEFAULT NULL)
+RETURNS text LANGUAGE plpython3u AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import trends
+return trends.forecast(site, on_date, surfaces, shifts, name)
+$$;
+COMMENT ON FUNCTION zidw.forecast IS 'Builds or replaces the bed that the trend gives `on_date` (default: a year after '
+    'the last survey), and returns its name, by default `<site>_forecast`. Surfaces are chosen as for `zidw.trend`.';
+
+CREATE OR REPLACE FUNCTION zidw.survey_priorities(site text DEFAULT NULL, on_date date DEFAULT NULL,
+    dredge_level double precision DEFAULT NULL, max_count integer DEFAULT 10, surfaces text[] DEFAULT NULL,
+    shifts double precision[] DEFAULT NULL)
+RETURNS TABLE (rank integer, cause text, score double precision, area double precision, reason text, geom geometry)
+LANGUAGE plpython3u STABLE AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import trends
+return trends.survey_priorities(site, on_date, dredge_level, max_count, surfaces, shifts)
+$$;
+COMMENT ON FUNCTION zidw.survey_priorities IS 'Where to survey next: polygons ranked by how wrong the last survey will '
+    'be `on_date`, each with its cause (`dredge_level`, `shoaling`, `eroding`, `erratic` or `uncertain`) and a reason '
+    'in words. One date is enough. Other arguments are as for `zidw.forecast`.';
+
+CREATE OR REPLACE FUNCTION zidw.update_change(site text, dredge_level double precision DEFAULT NULL)
+RETURNS text[] LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+DECLARE
+    here integer := (zidw._site(site)).id;
+    beds text[];
+    dates date[];
+    built text[] := '{}';
+BEGIN
+    PERFORM zidw._lock('change', here::text);
+    -- Imports are left out: nobody is at hand to give their datum shifts.
+    SELECT array_agg(s.name ORDER BY b.n), array_agg(s.surveyed_on ORDER BY b.n) INTO beds, dates
+    FROM unnest(zidw._dated_beds(site)) WITH ORDINALITY b (name, n) JOIN zidw.surfaces s ON s.name = b.name
+    WHERE s.survey_id IS NOT NULL;
+    IF dates[1] < dates[cardinality(dates)] THEN
+        built := built || zidw.difference(beds[array_position(dates, dates[cardinality(dates)]) - 1],
+            beds[cardinality(beds)], zidw._default_surface_name(site, 'change'));
+    END IF;
+    IF (SELECT count(DISTINCT d) FROM unnest(dates) d) >= 3 THEN
+        built := built || zidw.trend(surfaces => beds) || zidw.forecast(surfaces => beds);
+    END IF;
+    DELETE FROM zidw.priorities p WHERE p.site_id = here;
+    IF beds IS NOT NULL THEN
+        INSERT INTO zidw.priorities (site_id, rank, cause, score, area, reason, geom)
+        SELECT here, p.* FROM zidw.survey_priorities(surfaces => beds, dredge_level => dredge_level) p;
+    END IF;
+    RETURN built;
+END $$;
+COMMENT ON FUNCTION zidw.update_change IS 'Brings a site''s standing layers up to date from the surfaces of its dated '
+    'surveys: `<site>_change` between the last two dates, `<site>_trend`, `<site>_forecast` and its rows of '
+    '`zidw.priorities`. Skips what has too few dates, and returns the names of the surfaces built.';

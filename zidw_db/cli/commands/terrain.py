@@ -1,0 +1,98 @@
+"""Measuring one surface."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zidw_db.cli.parameters import Dsn, SurfaceName
+from zidw_db.cli.results import RasterFile, TableFile, show_columns, show_surface
+
+Surface = Annotated[str, typer.Argument(help="A stored surface.")]
+LayerFile = Annotated[Path, typer.Option("--output", "-o", help="A .gpkg, .geojson, .shp, .fgb or .csv to write.")]
+Step = Annotated[float | None, typer.Option(help="Between levels. Default: a round step for up to 20 levels.")]
+Levels = Annotated[list[float] | None, typer.Option("--level", help="A level; repeat it for more.")]
+MinSlope = Annotated[float | None, typer.Option(help="In degrees; gentler ground is flat. Default: 1 in 1000.")]
+Derivatives = Annotated[str, typer.Option(help="spline (of an rst surface), grid, or auto.")]
+
+
+def terrain(
+    surface: Surface,
+    measure: Annotated[
+        str,
+        typer.Argument(
+            help="slope, aspect, profile_curvature, plan_curvature, tangential_curvature, relief_form, flow_length "
+            "or curve_density."
+        ),
+    ] = "slope",
+    name: SurfaceName = None,
+    min_slope: MinSlope = None,
+    derivatives: Derivatives = "auto",
+    output: RasterFile = None,
+    dsn: Dsn = None,
+) -> None:
+    """Build a surface of slope, aspect, curvature, relief form or flow."""
+    from zidw_db.client.terrain import terrain
+
+    show_surface(
+        lambda db: terrain(surface, measure, name=name, min_slope=min_slope, derivatives=derivatives, dsn=db),
+        output,
+        dsn,
+    )
+
+
+def slope_curves(
+    surface: Surface,
+    output: LayerFile,
+    spacing: Annotated[float | None, typer.Option(help="Between starts. Default: a fiftieth of the extent.")] = None,
+    upslope: Annotated[bool, typer.Option("--upslope", help="Climb instead of descending.")] = False,
+    min_slope: MinSlope = None,
+    derivatives: Derivatives = "auto",
+    dsn: Dsn = None,
+) -> None:
+    """Write lines of steepest descent."""
+    from zidw_db.client.terrain import slope_curves
+
+    found = slope_curves(
+        surface, spacing=spacing, upslope=upslope, min_slope=min_slope, derivatives=derivatives, output=output, dsn=dsn
+    )
+    show_columns(found, output)
+
+
+def contours(surface: Surface, output: LayerFile, step: Step = None, levels: Levels = None, dsn: Dsn = None) -> None:
+    """Write a surface's contours."""
+    from zidw_db.client.terrain import contours
+
+    show_columns(contours(surface, step=step, levels=levels or None, output=output, dsn=dsn), output)
+
+
+def profile(
+    surface: Surface,
+    line: Annotated[str, typer.Argument(help="A file that holds one line.")],
+    spacing: Annotated[float | None, typer.Option(help="Between points. Default: one cell.")] = None,
+    output: TableFile = None,
+    dsn: Dsn = None,
+) -> None:
+    """List a surface's values along a line."""
+    from zidw_db.client.terrain import profile
+
+    show_columns(profile(surface, line, spacing=spacing, output=output, dsn=dsn), output)
+
+
+def capacity(
+    surface: Surface,
+    step: Step = None,
+    levels: Levels = None,
+    inside: Annotated[str | None, typer.Option(help="A file of polygons to keep to.")] = None,
+    output: TableFile = None,
+    dsn: Dsn = None,
+) -> None:
+    """List flooded area and volume by water level."""
+    from zidw_db.client.terrain import capacity
+
+    show_columns(capacity(surface, step=step, levels=levels or None, inside=inside, output=output, dsn=dsn), output)
+
+
+def register(app: typer.Typer) -> None:
+    for command in (terrain, slope_curves, contours, profile, capacity):
+        app.command()(command)

@@ -1,0 +1,101 @@
+"""The SQL functions for differences and volumes."""
+
+import json
+from typing import Any
+
+from zidw_db.core.change.difference import Difference
+from zidw_db.core.change.volumes import ErrorModel, Volume, Volumes, volumes
+from zidw_db.core.grid import RasterSource
+from zidw_db.core.resample import Statistic
+from zidw_db.core.terrain.clip import clipped
+from zidw_db.errors import ZidwError
+from zidw_db.server.analysis import check_choice, check_number, repeatable, shape_on, z_factor
+from zidw_db.server.beds import Bed
+from zidw_db.server.database import Row, entry, notice
+from zidw_db.server.supervisor import supervise
+from zidw_db.server.surfaces import SurfaceRecord, open_surface, store_surface
+
+
+@entry
+def difference(
+    earlier: str,
+    later: str,
+    name: str | None,
+    shift: float | None,
+    step_areas: list[str] | None,
+    step_shifts: list[float] | None,
+    statistic: Statistic,
+) -> str:
+    check_choice("statistic", statistic, ("mean", "median"))
+    areas, shifts = step_areas or [], step_shifts or []
+    if len(areas) != len(shifts) or None in areas or None in shifts:
+        raise ZidwError("The datum steps are incomplete.", "Give one shift for each area, and no NULL.")
+    for value in (shift, *shifts):
+        check_number("A shift", value)
+    before, after = Bed.open(earlier), Bed.open(later)
+    steps = [(shape_on(later, area, 2), step) for area, step in zip(areas, shifts, strict=True)]
+    cure = f'Give the shift to add to "{earlier}" to bring it to the other datum: 0 if they are the same.'
+    change = Difference(before.in_terms_of(after, shift, cure, steps), after.raster, statistic)
+    since, until = before.row["surveyed_on"], after.row["surveyed_on"]
+    if since and until and since > until:
+        notice(f'"{earlier}" is dated after "{later}", so erosion and deposition change places.')
+    request = repeatable("difference", [before.row, after.row], earlier=earlier, later=later, shift=shift)
+    record = SurfaceRecord(
+        f"{later}_minus_{earlier}" if name is None else name,
+        after.row["site_id"],
+        kind="difference",
+        method="difference",
+        request=request | {"step_areas": step_areas, "step_shifts": step_shifts, "statistic": statistic},
+        options={"since": since, "correlation_length": max(before.correlation_length, after.correlation_length)},
+        surveyed_on=until,
+        vertical_datum=after.datum,
+    )
+    if not store_surface(record, change.grid, lambda work: change, categorical=True).filled_cells:
+        raise ZidwError(f'"{earlier}" and "{later}" have no cell in common.', "Compare surfaces of one place.")
+    return record.name
+
+
+@entry
+def change_volumes(
+    difference: str, inside: str | None, systematic_error: float | None, correlation_length: float | None
+) -> list[tuple[Any, ...]]:
+    change, row = open_surface(difference)
+    if row["kind"] != "difference":
+        raise ZidwError(f'Surface "{difference}" is not a difference.', "Make one with zidw.difference first.")
+    errors = _errors(systematic_error, correlation_length, json.loads(row["options"])["correlation_length"])
+    found = _volumes(change, row, 0, inside, errors)
+    quantities = ("erosion", "deposition", "net")
+    return [(quantity, *_columns(part, found)) for quantity, part in zip(quantities, found, strict=True)]
+
+
+@entry
+def dredge_volume(
+    surface: str,
+    level: float | None,
+    inside: str | None,
+    systematic_error: float | None,
+    correlation_length: float | None,
+) -> list[tuple[Any, ...]]:
+    if level is None:
+        raise ZidwError("The dredge level is missing.", "Give it as an elevation: -8 for a depth of 8.")
+    check_number("The dredge level", level)
+    bed = Bed.open(surface)
+    errors = _errors(systematic_error, correlation_length, bed.correlation_length)
+    found = _volumes(bed.raster, bed.row, level, inside, errors)
+    return [(*_columns(found.above, found), found.net.area)]
+
+
+def _errors(systematic: float | None, length: float | None, default_length: float) -> ErrorModel:
+    check_number("systematic_error", systematic, least=0)
+    check_number("correlation_length", length, least=0)
+    return ErrorModel(default_length if length is None else length, systematic or 0.0)
+
+
+def _volumes(source: RasterSource, row: Row, level: float, inside: str | None, errors: ErrorModel) -> Volumes:
+    part = clipped(source, shape_on(row["name"], inside, 2))
+    return supervise(lambda work: volumes(part, level, errors, z_factor(row), work))
+
+
+def _columns(part: Volume, found: Volumes) -> tuple[float | None, ...]:
+    """Where nothing was surveyed the volume is unknown, which is not the same as 0."""
+    return part if found.net.area else (None, None, None, None, 0.0)

@@ -1,0 +1,135 @@
+"""The SQL functions that measure one surface."""
+
+import json
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+import shapely
+
+from zidw_db.core.grid import RasterSource
+from zidw_db.core.methods.rst import Rst
+from zidw_db.core.surface import Recipe
+from zidw_db.core.terrain import flow
+from zidw_db.core.terrain.capacity import capacity as measure_capacity
+from zidw_db.core.terrain.clip import clipped
+from zidw_db.core.terrain.contours import contours as draw_contours
+from zidw_db.core.terrain.derivatives import ExactDerivatives, FiniteDifferences
+from zidw_db.core.terrain.profile import profile as sample_profile
+from zidw_db.core.terrain.shape import MEASURES, MIN_SLOPE, ShapeRaster
+from zidw_db.core.work import Work
+from zidw_db.errors import ZidwError
+from zidw_db.server.analysis import check_choice, check_number, open_bed, repeatable, shape_on, to_ewkb, z_factor
+from zidw_db.server.database import Row, entry, notice, scalar
+from zidw_db.server.supervisor import supervise
+from zidw_db.server.surfaces import SurfaceRecord, open_surface, store_surface
+from zidw_db.server.survey_reader import read_survey
+
+Rows = list[tuple[Any, ...]]
+
+
+@entry
+def terrain(surface: str, measure: str, name: str | None, min_slope: float | None, derivatives: str | None) -> str:
+    check_choice("measure", measure, [*MEASURES, *flow.FLOW_MEASURES])
+    flat = _flat_below(min_slope)
+    bed, row = open_bed(surface)
+    used, differentiate = _derivatives(bed, row, derivatives)
+
+    def make(work: Work) -> RasterSource:
+        if measure in MEASURES:
+            return ShapeRaster(differentiate(work), measure, flat)
+        return flow.FLOW_MEASURES[measure](flow.GradientField(differentiate(work), flat, work), work)
+
+    record = SurfaceRecord(
+        f"{surface}_{measure}" if name is None else name,
+        row["site_id"],
+        kind=measure,
+        method="terrain",
+        request=repeatable(
+            "terrain", [row], surface=surface, measure=measure, min_slope=min_slope, derivatives=derivatives
+        ),
+        options={"min_slope": flat, "derivatives": used},
+        surveyed_on=row["surveyed_on"],
+    )
+    store_surface(record, bed.grid, make, categorical=measure in ("aspect", "relief_form"))
+    return record.name
+
+
+@entry
+def slope_curves(
+    surface: str, spacing: float | None, upslope: bool | None, min_slope: float | None, derivatives: str | None
+) -> Rows:
+    check_number("spacing", spacing, above=0)
+    flat = _flat_below(min_slope)
+    bed, row = open_bed(surface)
+    _, differentiate = _derivatives(bed, row, derivatives)
+    curves = supervise(
+        lambda work: flow.slope_curves(
+            flow.GradientField(differentiate(work), flat, work), spacing, bool(upslope), work
+        )
+    )
+    return [(number, curve.length, to_ewkb(curve, row["srid"])) for number, curve in enumerate(curves, 1)]
+
+
+@entry
+def contours(surface: str, step: float | None, levels: list[float] | None) -> Rows:
+    check_number("step", step, above=0)
+    source, row = open_surface(surface)
+    return supervise(
+        lambda work: [
+            (number, level, to_ewkb(line, row["srid"]))
+            for number, (level, line) in enumerate(draw_contours(source, step, levels, work), 1)
+        ]
+    )
+
+
+@entry
+def profile(surface: str, line: str | None, spacing: float | None) -> Rows:
+    check_number("spacing", spacing, above=0)
+    source, row = open_surface(surface)
+    course = shape_on(surface, line, 1)
+
+    def rows(work: Work) -> Rows:
+        distance, x, y, *bands = sample_profile(source, course, spacing, work)
+        values = ([None if np.isnan(value) else value for value in band.tolist()] for band in [*bands, x * np.nan][:2])
+        return list(zip(distance.tolist(), *values, to_ewkb(shapely.points(x, y), row["srid"]), strict=True))
+
+    return supervise(rows)
+
+
+@entry
+def capacity(surface: str, step: float | None, levels: list[float] | None, inside: str | None) -> list[list[float]]:
+    check_number("step", step, above=0)
+    bed, row = open_bed(surface)
+    part = clipped(bed, shape_on(surface, inside, 2))
+    return supervise(lambda work: measure_capacity(part, step, levels, z_factor(row), work)).T.tolist()
+
+
+def _flat_below(min_slope: float | None) -> float:
+    if min_slope is not None and not 0 <= min_slope < 90:
+        raise ZidwError(f"min_slope cannot be {min_slope}.", "Give degrees, from 0 to less than 90.")
+    return MIN_SLOPE if min_slope is None else min_slope
+
+
+def _derivatives(bed: RasterSource, row: Row, wanted: str | None) -> tuple[str, Callable[[Work], RasterSource]]:
+    """Which derivatives are used, and how to make them off the main thread."""
+    check_choice("source of derivatives", wanted or "auto", ("auto", "spline", "grid"))
+    name, is_spline = row["name"], row["method"] == "rst"
+    if wanted == "spline" and not is_spline:
+        raise ZidwError(f'Surface "{name}" has no spline.', 'Build it with method "rst", or use derivatives "grid".')
+    if is_spline and wanted != "grid":
+        if not scalar("SELECT stale FROM zidw.surface_status WHERE surface = $1", ("text", name)):
+            return "spline", _spline_derivatives(bed, row)
+        cause = f'The survey of "{name}" has changed, so its spline cannot be fitted again.'
+        if wanted == "spline":
+            raise ZidwError(cause, 'Build the surface again, or use derivatives "grid".')
+        notice(f"{cause} Derivatives come from its cells.")
+    return "grid", lambda work: FiniteDifferences(bed, z_factor(row))
+
+
+def _spline_derivatives(bed: RasterSource, row: Row) -> Callable[[Work], RasterSource]:
+    recipe = Recipe.parse("rst", json.loads(row["request"])["options"])
+    survey = read_survey(row["survey_id"], recipe.last_stage)[0]
+    return lambda work: ExactDerivatives(
+        bed, cast(Rst, recipe.fit(survey, bed.grid.cell, work)).derivatives, z_factor(row)
+    )

@@ -1,0 +1,151 @@
+"""The SQL functions over a series of dated beds."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import shapely
+
+from zidw_db.core.change.priorities import priorities
+from zidw_db.core.change.trend import LEAST_DATES, Forecast, Series, Trend
+from zidw_db.core.grid import RasterSource
+from zidw_db.errors import ZidwError
+from zidw_db.server.analysis import check_number, repeatable, to_ewkb
+from zidw_db.server.beds import Bed
+from zidw_db.server.database import entry, scalar
+from zidw_db.server.supervisor import supervise
+from zidw_db.server.surfaces import SurfaceRecord, store_surface
+
+_DAYS_A_YEAR = 365.25
+
+
+@dataclass(frozen=True)
+class _History:
+    series: Series
+    beds: list[Bed]
+    reference: Bed
+    """The latest bed that is not shifted, whose site, datum and unit the results take."""
+    last_date: date
+    request: dict[str, Any]
+
+    def outlook_date(self, on_date: str | None) -> date:
+        wanted = self.last_date + timedelta(365) if on_date is None else _date(on_date)
+        if wanted <= self.last_date:
+            raise ZidwError(f"{wanted} is not after the last survey.", f"Give a date after {self.last_date}.")
+        return wanted
+
+
+@entry
+def trend(site: str | None, surfaces: list[str] | None, shifts: list[float] | None, name: str | None) -> str:
+    history = _history(site, surfaces, shifts, LEAST_DATES)
+    return _store(history, Trend(history.series), "trend", name, history.last_date, {})
+
+
+@entry
+def forecast(
+    site: str | None, on_date: str | None, surfaces: list[str] | None, shifts: list[float] | None, name: str | None
+) -> str:
+    history = _history(site, surfaces, shifts, LEAST_DATES)
+    day = history.outlook_date(on_date)
+    request = {"on_date": on_date and day.isoformat()}
+    return _store(history, Forecast(history.series, _year(day)), "forecast", name, day, request)
+
+
+@entry
+def survey_priorities(
+    site: str | None,
+    on_date: str | None,
+    dredge_level: float | None,
+    max_count: int | None,
+    surfaces: list[str] | None,
+    shifts: list[float] | None,
+) -> list[tuple[Any, ...]]:
+    check_number("The dredge level", dredge_level)
+    check_number("max_count", max_count, least=1)
+    history = _history(site, surfaces, shifts, least_dates=1)
+    year, reference = _year(history.outlook_date(on_date)), history.reference
+    spacing = min(bed.correlation_length for bed in history.beds)
+    found = supervise(
+        lambda work: priorities(history.series, year, spacing, dredge_level, max_count, reference.unit, work)
+    )
+    return [
+        (rank, patch.cause, patch.score, patch.area.area, patch.reason, _multipolygon(patch.area, reference))
+        for rank, patch in enumerate(found, 1)
+    ]
+
+
+def _multipolygon(area: shapely.Geometry, bed: Bed) -> str:
+    return to_ewkb(shapely.multipolygons(shapely.get_parts(area)), bed.row["srid"])
+
+
+def _history(site: str | None, surfaces: list[str] | None, shifts: list[float] | None, least_dates: int) -> _History:
+    if (site is None) == (surfaces is None):
+        raise ZidwError("It is not clear which surfaces to use.", "Give either a site or a list of surfaces.")
+    names = scalar("SELECT zidw._dated_beds($1)", ("text", site)) if surfaces is None else surfaces
+    if len(set(names)) < len(names):
+        raise ZidwError("A surface is listed twice.", "Name each once.")
+    if shifts is not None and (surfaces is None or len(shifts) != len(names) or None in shifts or 0 not in shifts):
+        raise ZidwError("The shifts do not fit.", "List the surfaces, with one shift for each and 0 for at least one.")
+    beds = [Bed.open(name) for name in names]
+    dates = [_survey_date(bed) for bed in beds]
+    if len(set(dates)) < least_dates:
+        raise ZidwError(
+            f"This needs surfaces of at least {least_dates} different date(s), and there are {len(set(dates))}.",
+            "Give each survey a date, and build its surface. zidw.difference compares two surfaces.",
+        )
+    added = [*shifts] if shifts else [None for _ in beds]
+    reference = beds[max((day, i) for i, day in enumerate(dates) if not added[i])[1]]
+    cure = "List the surfaces, with the shift to add to each to bring them to one datum."
+    rasters = []
+    for bed, shift in zip(beds, added, strict=True):
+        check_number("A shift", shift)
+        rasters.append(bed.in_terms_of(reference, shift, cure))
+    request = {"site": site, "surfaces": surfaces, "shifts": shifts}
+    return _History(Series(rasters, [_year(day) for day in dates]), beds, reference, max(dates), request)
+
+
+def _store(
+    history: _History, source: RasterSource, method: str, name: str | None, day: date, request: dict[str, Any]
+) -> str:
+    reference = history.reference
+    if name is None:
+        name = scalar("SELECT zidw._default_surface_name($1, $2)", ("text", reference.site), ("text", method))
+    record = SurfaceRecord(
+        name,
+        reference.row["site_id"],
+        kind="elevation" if method == "forecast" else method,
+        method=method,
+        request=repeatable(method, (bed.row for bed in history.beds), **history.request, **request),
+        options={
+            "surfaces": [bed.name for bed in history.beds],
+            "correlation_length": max(bed.correlation_length for bed in history.beds),
+        },
+        surveyed_on=day.isoformat(),
+        vertical_datum=reference.datum,
+    )
+    # An import has a forecast's kind and no survey either, so claiming the name would not protect it.
+    if scalar("SELECT method FROM zidw.surfaces WHERE name = $1", ("text", name)) not in (None, method):
+        raise ZidwError(f'Surface "{name}" already exists and is not a {method}.', "Choose another name.")
+    if not store_surface(record, source.grid, lambda work: source, categorical=method == "trend").filled_cells:
+        raise ZidwError(f"No cell has an elevation on {LEAST_DATES} dates.", "Use surfaces of one place.")
+    return record.name
+
+
+def _survey_date(bed: Bed) -> date:
+    if bed.row["surveyed_on"] is None:
+        raise ZidwError(f'Surface "{bed.name}" has no date.', "Set surveyed_on for its survey, or import it with one.")
+    return _date(bed.row["surveyed_on"])
+
+
+def _date(text: str) -> date:
+    """`text` is in the connection's DateStyle."""
+    days = scalar(
+        "SELECT CASE WHEN $1 BETWEEN '0001-01-01' AND '9000-01-01' THEN $1 - '0001-01-01'::date END", ("date", text)
+    )
+    if days is None:
+        raise ZidwError(f"The date {text} is out of range.", "Give a date of the calendar.")
+    return date.fromordinal(days + 1)
+
+
+def _year(day: date) -> float:
+    return day.toordinal() / _DAYS_A_YEAR
