@@ -145,6 +145,7 @@ def test_lines_that_are_no_sections_are_reported_and_left_out():
         "runs along the river": 1,
         "overlaps a longer section": 1,
     }
+    assert "used 11 sections, and left out 1 " in surface.settings["warnings"][0]
     assert river.rmse(surface.model) < 0.02
 
 

@@ -9,38 +9,69 @@ from scipy.sparse.linalg import spsolve
 
 from zidw_db.arrays import Cells, Floats, Ints, Mask
 from zidw_db.core.grid import Grid, RasterSource
+from zidw_db.core.options import option
 from zidw_db.core.resample import resampled
 from zidw_db.core.work import Work
 
 _BLOCK = 512
-_NEIGHBOURS = ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:]))
+_NEIGHBOURS = ((np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:]))
 # Ties each unknown faintly to its first guess, so that a patch with no fixed neighbour still has an answer.
 _TETHER = 1e-7
 
 
 @dataclass(frozen=True)
+class MergeOptions:
+    blend: float | None = option(
+        None,
+        "The bed is bent to meet the land over this distance. By default 5 m, or five of the coarser cells.",
+        above=0,
+    )
+    max_gap: float | None = option(
+        None, "Gaps up to this wide are bridged. By default 30 m, or ten of the coarser cells.", least=0
+    )
+    water_level: float | None = option(
+        None,
+        "Land cells beside the bed at or below this level show water, not ground. By default it is read from the land "
+        "surface, wherever that lies level above the bed.",
+    )
+    ripple: float | None = option(None, "How far water may stand from its level. By default 0.15 m.", least=0)
+    land_shift: float | None = option(None, "Added to the land. Needed where the two are on different datums.")
+
+
+@dataclass(frozen=True)
 class Seam:
-    """How to join them. Lengths and heights are in the site's units."""
+    """The options as resolved, in the site's units."""
 
     blend: float
-    """The bed is bent to meet the land over this distance."""
     max_gap: float
-    """Gaps up to this wide are bridged."""
     ripple: float
-    """Land cells this close to the water's level are the water's surface."""
     water_level: float | None = None
-    """None reads it from the land raster, where that lies level above the bed."""
+    land_shift: float = 0.0
+
+    @classmethod
+    def resolve(cls, options: MergeOptions, coarser_cell: float, metre: float, vertical_metre: float) -> "Seam":
+        return cls(
+            options.blend or 5 * max(metre, coarser_cell),
+            max(30 * metre, 10 * coarser_cell) if options.max_gap is None else options.max_gap,
+            0.15 * vertical_metre if options.ripple is None else options.ripple,
+            options.water_level,
+            options.land_shift or 0.0,
+        )
+
+
+def union_grid(bed: RasterSource, land: RasterSource, cell: float) -> Grid:
+    wests, souths, easts, norths = zip(bed.grid.bounds, land.grid.bounds, strict=True)
+    return Grid.covering((min(wests), min(souths), max(easts), max(norths)), cell)
 
 
 class Merged:
     """A `RasterSource` of elevation and uncertainty. The bed holds wherever it has cells, and the land is not moved."""
 
-    bands = ("elevation", "uncertainty")
+    bands = ("elevation", "sigma")
 
     def __init__(self, bed: RasterSource, land: RasterSource, cell: float, seam: Seam, work: Work) -> None:
         self._bed, self._land, self._seam, self._work = resampled(bed, cell), resampled(land, cell), seam, work
-        bounds = np.array([self._bed.grid.bounds, self._land.grid.bounds])
-        self.grid = Grid.covering((*bounds[:, :2].min(axis=0).tolist(), *bounds[:, 2:].max(axis=0).tolist()), cell)
+        self.grid = union_grid(bed, land, cell)
         self._blend, self._gap = max(seam.blend / cell, 1), seam.max_gap / cell
         # Wide enough that what happens at a block's edge has died away before it reaches the block.
         self._halo = math.ceil(2 * self._gap + 4 * self._blend) + 2
@@ -55,7 +86,9 @@ class Merged:
         for block in window.blocks(_BLOCK):
             self._work.checkpoint()
             padded = block.padded(self._halo)
-            joined = self._join(_two_bands(self._bed, padded), _two_bands(self._land, padded))
+            bed, land = (source.read(padded).astype(np.float64) for source in (self._bed, self._land))
+            land[0] += self._seam.land_shift
+            joined = self._join(bed, land)
             cells[(..., *window.slices(block))] = joined[(..., *padded.slices(block))]
         return cells
 
@@ -98,11 +131,6 @@ class Merged:
         level = _local_mean(calm, self._gap + 4)
         spread = _local_mean(calm**2, self._gap + 4) - level**2
         return (spread < (ripple / 2) ** 2) & (abs(land - level) <= ripple)
-
-
-def _two_bands(source: RasterSource, window: Grid) -> Floats:
-    cells = source.read(window)[:2].astype(np.float64)
-    return cells if len(cells) == 2 else np.stack([cells[0], np.full(window.shape, np.nan)])
 
 
 def _nearest(bands: Floats, known: Mask) -> tuple[Floats, Floats]:

@@ -62,7 +62,8 @@ def read_mesh(path: Path) -> SmsMesh:
         return ZidwError(f"Line {line} of {path.name} {what}: {card[0].strip()[:80]!r}.", cure)
 
     index: dict[int, int] = {}
-    nodes, spans, elements = [], [], []
+    nodes: list[list[float]] = []
+    spans, elements = [], []
     for card in _CARD.finditer(text):
         if card[1].upper() != "ND":
             elements.append(card)

@@ -17,6 +17,12 @@ from zidw_db.core.survey import Survey
 from zidw_db.core.work import Work
 from zidw_db.errors import ZidwError
 
+_LEFT_OUT = {
+    "misses the centreline": "missing the centreline",
+    "runs along the river": "running along the river",
+    "overlaps a longer section": "overlapping a longer one",
+}
+
 
 @dataclass(frozen=True)
 class HydraulicSplineOptions(RiverOptions):
@@ -70,6 +76,12 @@ class HydraulicSpline(RiverModel[QuadMesh]):
             "steps": self._steps,
             "sections": dict(fates),
         }
+
+        if left_out := [f"{count} {_LEFT_OUT[status]}" for status, count in fates.items() if status != "used"]:
+            self.settings["warnings"] = [
+                f"The hydraulic spline used {fates['used']} sections, and left out {', '.join(left_out)}. "
+                'zidw.cross_sections or "zidw sections" lists them.'
+            ]
 
     def _fit_reach(self, soundings: ReachSoundings, stretch: Stretch) -> QuadMesh | None:
         used = [section for section in cut_sections(soundings, self._line_spacing) if section.status == "used"]

@@ -142,7 +142,7 @@ def _surveyed_network(lines: list[Floats], survey: Survey, source: Source) -> tu
 
 def _is_surveyed(frame: Frame, placed: Placed, survey: Survey) -> bool:
     near = np.hypot(placed.across, placed.along - placed.along.clip(0, frame.length)) < typical_width(survey.water)
-    return np.count_nonzero(near) >= _LEAST_SOUNDINGS
+    return int(near.sum()) >= _LEAST_SOUNDINGS
 
 
 def _runs_down(network: Network, number: int, placed: Placed, survey: Survey) -> bool:

@@ -65,7 +65,8 @@ def _complete(knots: Floats, z: Floats, known: Mask) -> None:
             z[:, column] = np.where(has, z[:, column], carried)
             end = np.where(has, z[:, column], end)
         else:
-            z[:, column] = z[:, column - 1]
+            # A section that ends within this step already holds its last sounding's value.
+            z[:, column] = np.where(known[:, column - 1], z[:, column], z[:, column - 1])
 
 
 @kernel()

@@ -186,7 +186,7 @@ def _split(
     body_areas = np.bincount(body[tree.row], areas)
     for number in np.argsort(-body_areas)[: np.count_nonzero(body_areas > 0.01 * body_areas.max(initial=0))]:
         area, _ = explore(np.flatnonzero(body == number)[:1])
-        area, parents = explore(area.argmax(keepdims=True))
+        area, parents = explore(area.argmax(axis=0, keepdims=True))
         stem = walk(int(area.argmax()), parents)
         if not take(_Path(stem, True, True)):
             continue

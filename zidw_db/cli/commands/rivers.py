@@ -1,0 +1,118 @@
+"""Centrelines, cross-sections and meshes."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zidw_db.cli.output import print_table, say
+from zidw_db.cli.parameters import CellSize, Dsn, Options, option_values
+from zidw_db.errors import ZidwError
+
+Survey = Annotated[str, typer.Argument(metavar="SURVEY")]
+_LAYER = typer.Option("--output", "-o", metavar="FILE", help="A .gpkg, .geojson, .shp, .fgb or .csv to write.")
+
+
+def river_lines(
+    site: Annotated[str, typer.Argument(metavar="SITE")],
+    centreline: Annotated[Path | None, typer.Option(metavar="FILE", help="One line a reach, drawn downstream.")] = None,
+    bank_lines: Annotated[Path | None, typer.Option(metavar="FILE", help="Lines along the banks.")] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Remove the kind that is not given now.")] = False,
+    dsn: Dsn = None,
+) -> None:
+    """Give a site its own centreline or bank lines, for mebaa and hydraulic_spline."""
+    from zidw_db.client import rivers
+    from zidw_db.client.connection import transaction
+
+    if not (centreline or bank_lines or clear):
+        raise ZidwError("There is nothing to change.", "Give --centreline, --bank-lines or --clear.")
+    with transaction(dsn) as connection:
+        for file, store in ((centreline, rivers.set_centreline), (bank_lines, rivers.set_bank_lines)):
+            if file or clear:
+                store(site, file, dsn=connection)
+    say(f'Set the river lines of site "{site}".')
+
+
+def centreline(
+    survey: Survey, output: Annotated[Path | None, _LAYER] = None, option: Options = None, dsn: Dsn = None
+) -> None:
+    """Show the centreline that mebaa and hydraulic_spline follow."""
+    from zidw_db.client import rivers
+
+    found = rivers.centreline(survey, options=option_values(option), output=output, dsn=dsn)
+    print_table(
+        {"reach": int(reach), "source": source, "edges": edges, "length": line.length}
+        for reach, source, edges, line in zip(*found.values(), strict=True)
+    )
+
+
+def sections(
+    survey: Survey,
+    output: Annotated[Path | None, _LAYER] = None,
+    interpolated: Annotated[bool, typer.Option("--interpolated", help="Add the spline's own sections.")] = False,
+    cell_size: CellSize = None,
+    option: Options = None,
+    dsn: Dsn = None,
+) -> None:
+    """Show which sounding lines the hydraulic spline uses as cross-sections, and why it leaves others out."""
+    from zidw_db.client import rivers
+
+    options = option_values(option)
+    found = rivers.cross_sections(
+        survey, interpolated=interpolated, cell_size=cell_size, options=options, output=output, dsn=dsn
+    )
+    for status in dict.fromkeys(found["status"].tolist()):
+        lines = found["line"][found["status"] == status]
+        numbers = ", ".join(f"{number:.0f}" for number in sorted(set(lines)))
+        say(f"{status}: {len(lines):,}" + ("" if status in ("used", "interpolated") else f" (lines {numbers})"))
+
+
+def spline_mesh(
+    survey: Survey, output: Annotated[Path, _LAYER], cell_size: CellSize = None, option: Options = None, dsn: Dsn = None
+) -> None:
+    """Write the hydraulic spline's quadrilaterals as 3D polygons."""
+    from zidw_db.client import rivers
+
+    found = rivers.spline_mesh(survey, cell_size=cell_size, options=option_values(option), output=output, dsn=dsn)
+    say(f"Wrote {output}: {len(found['geom']):,} quadrilaterals.")
+
+
+def mesh(
+    file: Annotated[Path, typer.Argument(metavar="MESH.2dm")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.2dm", help="The mesh to write.")],
+    survey: Annotated[str | None, typer.Option(metavar="NAME", help="Evaluate a method on this survey.")] = None,
+    surface: Annotated[str | None, typer.Option(metavar="NAME", help="Or read this stored surface.")] = None,
+    method: Annotated[str | None, typer.Option(help="With --survey. Default: zidw.")] = None,
+    cell_size: CellSize = None,
+    option: Options = None,
+    srid: Annotated[int | None, typer.Option(metavar="N", help="The mesh's EPSG code. Default: the site's.")] = None,
+    outside: Annotated[
+        str, typer.Option(metavar="keep|nearest|error", help="What becomes of nodes that get no elevation.")
+    ] = "keep",
+    straight_sides: Annotated[
+        bool, typer.Option("--straight-sides", help="Midside nodes take the mean of their corners.")
+    ] = False,
+    dsn: Dsn = None,
+) -> None:
+    """Put elevations on the nodes of an SMS 2DM mesh, leaving all else in the file as it was."""
+    from zidw_db.client import meshing
+
+    report = meshing.mesh(
+        file,
+        output,
+        survey=survey,
+        surface=surface,
+        method=method,
+        cell_size=cell_size,
+        options=option_values(option),
+        srid=srid,
+        outside=outside,
+        straight_sides=straight_sides,
+        dsn=dsn,
+    )
+    say(str(report))
+
+
+def register(app: typer.Typer) -> None:
+    for command in (river_lines, centreline, sections, spline_mesh, mesh):
+        app.command()(command)

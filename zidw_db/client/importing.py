@@ -1,0 +1,156 @@
+"""Outside rasters as surfaces, and joining a bed to the land."""
+
+import datetime as dt
+import math
+import os
+import re
+import struct
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from psycopg.types.json import Jsonb
+
+from zidw_db.client.connection import Connection, Target, log, progress, scalar, transaction
+from zidw_db.client.loading_site import Site, find_site
+from zidw_db.errors import ZidwError
+from zidw_db.formats.crs import describe_crs, srid_of
+from zidw_db.formats.outside_raster import Bounds, OutsideRaster, RasterOptions, Tile, cell_edges, raster_crs
+from zidw_db.formats.sources import PathLike
+
+__all__ = ["import_raster", "merge"]
+
+_FLOAT32 = b"\x0a"
+
+
+def import_raster(
+    files: PathLike | Sequence[PathLike],
+    site: str,
+    *,
+    name: str | None = None,
+    date: dt.date | str | None = None,
+    datum_shift: float | None = None,
+    vertical_datum: str | None = None,
+    uncertainty: float | None = None,
+    cell_size: float | None = None,
+    statistic: str = "mean",
+    bounds: Bounds | None = None,
+    srid: int | None = None,
+    band: int | None = None,
+    uncertainty_band: int | None = None,
+    z_unit: str | None = None,
+    depths: bool = False,
+    nodata: float | None = None,
+    dsn: Target = None,
+) -> str:
+    """Store an elevation raster, or several tiles of one, as a surface of a site, and return its name.
+
+    The files are read here, reprojected, and brought onto the site's grid: by `statistic` ("mean" or "median") from
+    finer cells, and bilinearly otherwise. `datum_shift`, `uncertainty` (one standard deviation), `cell_size` and
+    `bounds` are in the site's units. A new site takes the files' system. What was understood is logged to "zidw_db".
+    """
+    paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+    if not paths:
+        raise ZidwError("There is no raster to import.", "Name at least one file.")
+    if cell_size is not None and not 0 < cell_size < math.inf:
+        raise ZidwError(f"The cell size cannot be {cell_size:g}.", "Give a positive length, or leave it out.")
+    options = RasterOptions(srid, band, uncertainty_band, z_unit, depths, nodata, statistic)
+    name = name or re.sub(r"\W+", "_", paths[0].stem.lower())
+    day = _day(date)
+    with transaction(dsn) as connection:
+        target = find_site(connection, name=site) or _new_site(connection, site, paths[0], srid, vertical_datum)
+        rasters = [OutsideRaster(path, options, target.crs, target.vertical_unit) for path in paths]
+        cell = cell_size or _round_size(min(raster.cell for raster in rasters))
+        extents = [_clipped(raster.bounds, bounds) for raster in rasters]
+        _check_size(connection, [extent for extent in extents if extent], cell)
+        sent = sum(
+            _send(connection, r, extent, cell, target) for r, extent in zip(rasters, extents, strict=True) if extent
+        )
+        if not sent:
+            raise ZidwError("The raster has no cell with a value.", "Check --band, --nodata and --bounds.")
+        return scalar(
+            connection,
+            "SELECT zidw.import_raster(%s, %s, %s, %s::float8, %s::float8, %s, %s)",
+            (site, name, day, datum_shift, uncertainty, vertical_datum, ", ".join(path.name for path in paths)),
+        )
+
+
+def merge(
+    bed: str,
+    land: str,
+    *,
+    name: str | None = None,
+    cell_size: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    dsn: Target = None,
+) -> str:
+    """Join a bed to the land beside it with no step at the bank, and return the new surface's name."""
+    with transaction(dsn) as connection:
+        arguments = (bed, land, name, cell_size, Jsonb(dict(options or {})))
+        return scalar(connection, "SELECT zidw.merge(%s, %s, %s, %s::float8, %s)", arguments)
+
+
+def _day(date: dt.date | str | None) -> dt.date | None:
+    try:
+        return None if date is None else dt.date.fromisoformat(str(date)[:10])
+    except ValueError:
+        raise ZidwError(f'Cannot read the date "{date}".', "Write it as YYYY-MM-DD.") from None
+
+
+def _new_site(connection: Connection, name: str, path: Path, srid: int | None, datum: str | None) -> Site:
+    crs = raster_crs(path, srid)
+    code = srid_of(crs) or srid
+    if not crs.is_projected or code is None:
+        raise ZidwError(
+            f'There is no site "{name}", and {path.name} is in no projected EPSG system that a new site could take.',
+            "Load a survey to the site first, or make it with zidw.create_site.",
+        )
+    connection.execute("SELECT zidw.create_site(%s, %s, %s)", (name, code, datum))
+    site = find_site(connection, name=name)
+    assert site is not None
+    log.info(f'Made site "{name}": {site.describe()}')
+    return site
+
+
+def _round_size(cell: float) -> float:
+    """The file's own size where that is a round one, and otherwise two figures of it."""
+    return float(f"{cell:.4g}" if math.isclose(cell, float(f"{cell:.4g}"), rel_tol=1e-9) else f"{cell:.2g}")
+
+
+def _clipped(extent: Bounds, bounds: Bounds | None) -> Bounds | None:
+    if bounds is None:
+        return extent
+    if len(bounds) != 4 or not (bounds[0] < bounds[2] and bounds[1] < bounds[3]):
+        raise ZidwError("The bounds enclose nothing.", "Give west, south, east and north, in the site's system.")
+    (west, south), (east, north) = np.maximum(extent[:2], bounds[:2]), np.minimum(extent[2:], bounds[2:])
+    return (west, south, east, north) if west < east and south < north else None
+
+
+def _check_size(connection: Connection, extents: list[Bounds], cell: float) -> None:
+    """Before the upload, not after it."""
+    if not extents:
+        raise ZidwError("The bounds miss the raster.", "Give them in the site's coordinate system.")
+    west, south, east, north = cell_edges((*np.min(extents, axis=0)[:2], *np.max(extents, axis=0)[2:]), cell)
+    connection.execute("SELECT zidw.check_grid_size(%s, %s::float8, %s::float8)", (cell, east - west, north - south))
+
+
+def _send(connection: Connection, raster: OutsideRaster, extent: Bounds, cell: float, site: Site) -> int:
+    method = {"average": "block mean", "med": "block median"}.get(raster.resampling(cell).name, "bilinear")
+    sigma = f", uncertainty from band {raster.bands[1]}" if len(raster.bands) > 1 else ""
+    log.info(
+        f"{raster.path.name}: {describe_crs(raster.crs)}, band {raster.bands[0]} in {raster.unit}{sigma}; "
+        f"cells of {raster.cell:.4g} to cells of {cell:g} ({method})"
+    )
+    count = 0
+    for count, tile in enumerate(raster.tiles(cell, extent), 1):
+        connection.execute("SELECT zidw.add_import_tile(ST_RastFromWKB(%b))", (_wkb(tile, cell, site.srid),))
+        if count % 50 == 0:
+            progress.info(f"Sending {raster.path.name}: {(extent[3] - tile.north) / (extent[3] - extent[1]):.0%}")
+    return count
+
+
+def _wkb(tile: Tile, cell: float, srid: int) -> bytes:
+    bands, height, width = tile.cells.shape
+    header = struct.pack("<BHH6diHH", 1, 0, bands, cell, -cell, tile.west, tile.north, 0, 0, srid, width, height)
+    return header + b"".join(_FLOAT32 + bytes(4) + band.astype("<f4").tobytes() for band in tile.cells)

@@ -1,0 +1,217 @@
+"""Elevation rasters from elsewhere, brought onto a site's grid a tile at a time."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from pyproj import CRS
+from rasterio.enums import ColorInterp, Resampling
+from rasterio.warp import reproject
+from rasterio.windows import Window
+
+from zidw_db.arrays import Cells, Floats
+from zidw_db.errors import ZidwError
+from zidw_db.formats import crs as systems
+from zidw_db.formats.units import METRES, find_unit, parse_unit
+
+Bounds = tuple[float, float, float, float]
+
+_STATISTICS = {"mean": Resampling.average, "median": Resampling.med}
+_TILE = 512
+# The side of the largest piece of the file that is held at once.
+_SOURCE_SIDE = 2048
+_CACHE_MB = 128
+_USUAL_NODATA = (-999, -9999, -32767, -32768, 9999, 32767, 65535)
+_BEYOND_ANY_HEIGHT = 12_000
+
+
+@dataclass(frozen=True)
+class RasterOptions:
+    srid: int | None = None
+    band: int | None = None
+    uncertainty_band: int | None = None
+    z_unit: str | None = None
+    depths: bool = False
+    nodata: float | None = None
+    statistic: str = "mean"
+
+
+@dataclass(frozen=True)
+class Tile:
+    west: float
+    north: float
+    cells: Cells
+    """Elevation, and one standard deviation where the file has it. NaN where empty."""
+
+
+class OutsideRaster:
+    """One file, checked and understood, for a site in `target` whose z is in `unit`."""
+
+    def __init__(self, path: Path, options: RasterOptions, target: CRS, unit: str) -> None:
+        if options.statistic not in _STATISTICS:
+            raise ZidwError(f'Unknown statistic "{options.statistic}".', 'Give "mean" or "median".')
+        self.path, self._options, self._target = path, options, target
+        with _opened(path) as raster:
+            self.crs = raster_crs(path, options.srid)
+            self._transform, self._shape = raster.transform, raster.shape
+            self.bands = self._choose_bands(raster)
+            self.unit = self._z_unit(raster.units[self.bands[0] - 1], unit)
+        self._metres, self._site_metres = METRES[self.unit], METRES[unit]
+        height, width = self._shape
+        x, y = self._to_site(*_lattice((0, 0, width, height)))
+        if not np.isfinite(x + y).all():
+            raise ZidwError(
+                f"{path.name}, read as {systems.describe_crs(self.crs)}, has no place in the site's system.",
+                "Check its coordinate system, or cut it to the site first.",
+            )
+        self.bounds: Bounds = (x.min(), y.min(), x.max(), y.max())
+        x, y = self._to_site(width / 2 + np.array([0.0, 1, 0]), height / 2 + np.array([0.0, 0, 1]))
+        self.cell = math.sqrt(abs((x[1] - x[0]) * (y[2] - y[0]) - (x[2] - x[0]) * (y[1] - y[0])))
+
+    def resampling(self, cell: float) -> Resampling:
+        return _STATISTICS[self._options.statistic] if cell > 1.2 * self.cell else Resampling.bilinear
+
+    def tiles(self, cell: float, bounds: Bounds) -> Iterator[Tile]:
+        """Those that have a value, of the cells that cover `bounds`."""
+        west, south, east, north = cell_edges(bounds, cell)
+        side = int(np.clip(_SOURCE_SIDE * self.cell / cell / 1.5, 1, _TILE))
+        with _opened(self.path) as raster:
+            for top in range(north, south, -side):
+                for left in range(west, east, side):
+                    shape = min(side, top - south), min(side, east - left)
+                    cells = self._warp(raster, rasterio.Affine(cell, 0, left * cell, 0, -cell, top * cell), shape)
+                    if np.isfinite(cells[0]).any():
+                        yield Tile(left * cell, top * cell, cells)
+
+    def _warp(self, raster: Any, transform: rasterio.Affine, shape: tuple[int, int]) -> Cells:
+        cells = np.full((len(self.bands), *shape), np.nan, np.float32)
+        x, y = _applied(transform, *_lattice((-1, -1, shape[1] + 1, shape[0] + 1)))
+        columns, rows = _applied(~self._transform, *systems.reproject(x, y, self._target, self.crs))
+        top, bottom = np.clip([rows.min() - 2, rows.max() + 3], 0, self._shape[0]).astype(int)
+        left, right = np.clip([columns.min() - 2, columns.max() + 3], 0, self._shape[1]).astype(int)
+        if top == bottom or left == right:
+            return cells
+        window = Window(left, top, right - left, bottom - top)
+        same = systems.horizontal(self.crs) == systems.horizontal(self._target)
+        for band, values in zip(self.bands, cells, strict=True):
+            reproject(
+                self._read(raster, band, window),
+                values,
+                src_transform=raster.window_transform(window),
+                src_crs=systems.horizontal(self._target if same else self.crs),
+                src_nodata=np.nan,
+                dst_transform=transform,
+                dst_crs=systems.horizontal(self._target),
+                dst_nodata=np.nan,
+                resampling=self.resampling(transform.a),
+                # Left to itself GDAL widens the bilinear kernel by the ratio of the two windows' sizes.
+                XSCALE=1,
+                YSCALE=1,
+            )
+        return cells
+
+    def _read(self, raster: Any, band: int, window: Window) -> Floats:
+        raw = raster.read(band, window=window, masked=True)
+        values = raw.astype(np.float64).filled(np.nan)
+        if (nodata := self._options.nodata) is not None:
+            values[np.isclose(values, nodata, rtol=1e-6, atol=0)] = np.nan
+        scale, offset = raster.scales[band - 1], raster.offsets[band - 1]
+        is_elevation = band == self.bands[0]
+        metres = (values * scale + offset) * self._metres
+        marks = (abs(metres) > _BEYOND_ANY_HEIGHT) & np.isfinite(metres)
+        if nodata is None and raster.nodatavals[band - 1] is None and scale == 1:
+            marks |= np.isin(values, _USUAL_NODATA)
+        if is_elevation and marks.any():
+            raise ZidwError(
+                f"{self.path.name} holds the value {values[marks][0]:.9g}, which looks like a mark for an empty cell.",
+                f"If it is, give --nodata={values[marks][0]:.9g}. If not, check --z-unit, or give --nodata=nan.",
+            )
+        metres[marks | np.isinf(metres)] = np.nan
+        return metres / self._site_metres * (-1 if is_elevation and self._options.depths else 1)
+
+    def _to_site(self, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
+        return systems.reproject(*_applied(self._transform, columns, rows), self.crs, self._target)
+
+    def _choose_bands(self, raster: Any) -> list[int]:
+        names = [(name or "").lower() for name in raster.descriptions]
+        band, sigma = self._options.band, self._options.uncertainty_band
+        if band is None and names[1:] in (["sigma"], ["uncertainty"]):
+            band, sigma = 1, sigma or 2
+        others = [n for n, kind in enumerate(raster.colorinterp, 1) if n != sigma and kind != ColorInterp.alpha]
+        if band is None and len(others) != 1:
+            raise ZidwError(
+                f"{self.path.name} has {raster.count} bands.",
+                "Name the one that holds elevation with --band. A coloured picture holds none.",
+            )
+        bands = [others[0] if band is None else band, *([] if sigma is None else [sigma])]
+        if not set(bands) <= set(raster.indexes) or bands[0] == sigma:
+            raise ZidwError(f"{self.path.name} has bands 1 to {raster.count}.", "Check --band and --uncertainty-band.")
+        return bands
+
+    def _z_unit(self, stated: str | None, site_unit: str) -> str:
+        if self._options.z_unit:
+            return parse_unit(self._options.z_unit)
+        if unit := find_unit(stated or "") or systems.stated_z_unit(self.crs):
+            return unit
+        if not math.isclose(METRES[systems.length_unit(self.crs)], METRES[site_unit], rel_tol=1e-4):
+            raise ZidwError(
+                f"{self.path.name} does not say what unit its heights are in: its system suggests "
+                f"{systems.length_unit(self.crs)}, and the site uses {site_unit}.",
+                "Give --z-unit.",
+            )
+        return site_unit
+
+
+def raster_crs(path: Path, srid: int | None) -> CRS:
+    """`srid` is for a file that states no system."""
+    with _opened(path) as raster:
+        if raster.transform.is_identity or not raster.count:
+            raise ZidwError(
+                f"{path.name} is no georeferenced raster.", "Export it as a GeoTIFF, or add its world file."
+            )
+        stated = CRS.from_wkt(raster.crs.to_wkt()) if raster.crs else None
+    if stated and (stated.is_projected or stated.is_geographic):
+        if srid and systems.srid_of(stated) not in (None, srid):
+            raise ZidwError(f"{path.name} is in {systems.describe_crs(stated)}, not EPSG:{srid}.", "Leave out --srid.")
+        return stated
+    if srid is None:
+        raise ZidwError(f"{path.name} does not state its coordinate system.", "Give its EPSG code with --srid.")
+    return systems.parse_crs(srid)
+
+
+def cell_edges(bounds: Bounds, cell: float) -> tuple[int, int, int, int]:
+    """West, south, east and north in whole cells from the origin, with no extra cell for a rounding error."""
+    west, south, east, north = np.round(np.array(bounds) / cell, 6)
+    return math.floor(west), math.floor(south), math.ceil(east), math.ceil(north)
+
+
+def _applied(transform: rasterio.Affine, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    return transform.a * x + transform.b * y + transform.c, transform.d * x + transform.e * y + transform.f
+
+
+def _lattice(box: tuple[float, float, float, float]) -> tuple[Floats, Floats]:
+    """Points all over a box, since its straight sides curve in another system."""
+    x, y = np.meshgrid(np.linspace(box[0], box[2], 9), np.linspace(box[1], box[3], 9))
+    return x.ravel(), y.ravel()
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    if not path.exists():
+        raise ZidwError(f"There is no file {path}.", "Check the name and the folder.")
+    try:
+        with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=_CACHE_MB):
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            with rasterio.open(path.absolute()) as raster:
+                yield raster
+    except rasterio.errors.RasterioError as error:
+        raise ZidwError(
+            f"Cannot read {path.name} as a raster: {str(error.__cause__ or error).rstrip('.')}.",
+            'Give a whole GeoTIFF, ASCII grid or other raster. For a point cloud use "zidw load".',
+        ) from error
