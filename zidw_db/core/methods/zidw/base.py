@@ -1,0 +1,76 @@
+"""What the two presets share: the cloud of points, and the kernel's calls."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+import shapely
+
+from zidw_db.arrays import Cells, Floats, Ints
+from zidw_db.core.methods.zidw.cloud import bin_soundings, within_reach
+from zidw_db.core.methods.zidw.field import Field, mark_grain
+from zidw_db.core.methods.zidw.lattice import Lattice
+from zidw_db.core.methods.zidw.obstacles import Obstacles
+from zidw_db.core.methods.zidw.options import ZidwOptions
+from zidw_db.core.methods.zidw.planes import HEIGHT, NO_ZONES, Rule, fit_planes
+from zidw_db.core.model import Model
+from zidw_db.core.survey import Survey
+from zidw_db.core.work import Work
+
+_BYTES_PER_SOUNDING = 130
+_BATCH = 1 << 17
+# The last ellipse is wider than the greatest distance, so that its rim leaves no mark.
+_OVERREACH = 1.5
+
+
+class Zidw(Model):
+    _field: Field
+    _obstacles: Obstacles
+    _rule: Rule
+
+    def __init__(
+        self, survey: Survey, options: ZidwOptions, lattice: Lattice, added: Floats, max_distance: float, work: Work
+    ) -> None:
+        work.require_memory(_BYTES_PER_SOUNDING * (len(survey.x) + len(added)), "Method zidw", "Split the survey")
+        self.settings = {**asdict(options), "max_distance": max_distance}
+        self._lattice = lattice
+        self._water = lattice.place_geometry(survey.water)
+        self._guides = [lattice.place_geometry(shapely.LineString(guide.points[:, :2])) for guide in survey.guides]
+        self._datum = float(np.median(survey.z))
+        x, y = lattice.place(np.r_[survey.x, added[:, 0]], np.r_[survey.y, added[:, 1]])
+        west, south, east, north = shapely.total_bounds([self._water, shapely.box(x.min(), y.min(), x.max(), y.max())])
+        self._max_distance = min(max_distance / lattice.pitch, 2 * math.hypot(east - west, north - south))
+        self._widest = _OVERREACH * self._max_distance
+        z = np.r_[survey.z, added[:, 2]] - self._datum
+        self._cloud = bin_soundings(x, y, z, lattice.detail, self._widest, self._water.boundary)
+
+    def at(self, x: Floats, y: Floats) -> Floats:
+        x, y = self._lattice.place(x, y)
+        reached = within_reach(self._cloud, x, y, self._max_distance)
+        if reached.all():
+            return self._heights(x, y) + self._datum
+        z = np.full(len(x), np.nan)
+        z[reached] = self._heights(x[reached], y[reached]) + self._datum
+        return z
+
+    def _heights(self, x: Floats, y: Floats) -> Floats:
+        return self._planes(self._field, self._rule, x, y, 1)[:, HEIGHT].astype(np.float64)
+
+    def _batches(self) -> list[Ints]:
+        return np.array_split(np.arange(len(self._cloud.x)), len(self._cloud.x) // _BATCH + 1)
+
+    def _bend_ellipses(self, work: Work) -> None:
+        def mark(points: Ints) -> None:
+            for members, nodes, corner in self._field.split(self._cloud.x[points], self._cloud.y[points]):
+                mark_grain(self._cloud, points[members], nodes, corner)
+
+        list(work.map(mark, self._batches()))
+
+    def _planes(self, field: Field, rule: Rule, x: Floats, y: Floats, columns: int, zone: Ints = NO_ZONES) -> Cells:
+        planes = np.empty((len(x), columns), np.float32)
+        for members, nodes, corner in field.split(x, y):
+            zones = zone[members] if len(zone) else zone
+            planes[members] = fit_planes(
+                self._cloud, self._obstacles, nodes, corner, rule, x[members], y[members], zones, columns
+            )
+        return planes

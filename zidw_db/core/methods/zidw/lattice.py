@@ -1,0 +1,46 @@
+"""The working lattice. Everything in this package measures lengths in its pitch, from its first node."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from zidw_db.arrays import Floats
+from zidw_db.core.survey import NO_LINE, Survey
+
+NODES_PER_SPACING = 6
+MARGIN = 5
+"""In line spacings: how far the lattice, and each tile's view, reach beyond the soundings."""
+
+# No simple fraction, so that regularly spaced soundings never sit on the edge of a bin.
+_OFFSET = 0.381966
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Tied to the soundings, not to the map, so that moving a survey moves its surface unchanged."""
+
+    origin: Floats
+    pitch: float
+    spacing: float
+    """The typical line spacing: six nodes, or more where the water is narrow."""
+    detail: float
+    """The width of the finest bins, within which soundings are averaged."""
+
+    @classmethod
+    def for_survey(cls, survey: Survey, cell_size: float) -> "Lattice":
+        step = survey.sounding_spacing
+        on_lines = np.mean(survey.line != NO_LINE) > 0.5 and step <= survey.line_spacing / 2
+        finest = max(cell_size, 0 if on_lines else step)
+        spacing = max(survey.line_spacing, NODES_PER_SPACING * finest)
+        mean_width = 2 * survey.water.area / survey.water.length
+        pitch = min(spacing / NODES_PER_SPACING, max(mean_width / 4, spacing / 18, finest))
+        detail = float(np.clip(max(step, cell_size), spacing / 150, spacing / (20 if on_lines else 12)))
+        origin = np.array([survey.x.min(), survey.y.min()]) - MARGIN * spacing - _OFFSET * pitch
+        return cls(origin, pitch, spacing / pitch, detail / pitch)
+
+    def place(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        return (x - self.origin[0]) / self.pitch, (y - self.origin[1]) / self.pitch
+
+    def place_geometry(self, geometry: shapely.Geometry) -> shapely.Geometry:
+        return shapely.transform(geometry, lambda points: (points - self.origin) / self.pitch)
