@@ -45,7 +45,7 @@ def grid(
     such as `srid`, `coastline` and `channels`. What was understood is logged to "zidw_db" at level INFO.
     """
     mesh = read_grid_file(Text.open(one_source(grid_file)[0])) if grid_file else None
-    file = None if output is None else Output(output, format, band, mesh and mesh.bounds)
+    file = None if output is None else Output(output, format, band, mesh.bounds if mesh else None)
     survey = scratch_name()
     cell_size = mesh.cell_size if mesh and cell_size is None else cell_size
     with connect(dsn) as connection, scratch_geotiff() as geotiff:

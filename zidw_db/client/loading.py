@@ -123,7 +123,7 @@ class _Loader:
         for name in (f"survey {survey}", f"site {wanted.name or survey}"):
             connection.execute("SELECT pg_advisory_xact_lock(hashtextextended('zidw loading ' || %s, 0))", (name,))
         self._site = find_site(connection, survey=survey)
-        self._survey_id = self._site and scalar(connection, "SELECT zidw.survey_id(%s)", (survey,))
+        self._survey_id = scalar(connection, "SELECT id FROM zidw.surveys WHERE name = %s", (survey,))
         self._site = self._site or find_site(connection, name=wanted.name or survey)
         if self._site:
             wanted.check(self._site)

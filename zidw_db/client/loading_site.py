@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import shapely
@@ -15,7 +16,7 @@ from zidw_db.formats.frames import Target
 from zidw_db.formats.shapes import Shapes, read_shapes
 from zidw_db.formats.sources import PathLike
 
-ShapesLike = PathLike | shapely.Geometry | Sequence[shapely.Geometry]
+ShapesLike: TypeAlias = PathLike | shapely.Geometry | Sequence[shapely.Geometry]
 """A file, or Shapely geometry in the system of the soundings."""
 
 

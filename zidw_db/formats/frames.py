@@ -77,7 +77,7 @@ class Frame:
     def z_unit(self, target: Target) -> tuple[str, str]:
         """The unit of z, and what says so."""
         if self._options.z_unit:
-            return parse_unit(self._options.z_unit), "--z-unit"
+            return parse_unit(self._options.z_unit), "from --z-unit"
         own = parse_unit(self._options.xy_unit) if self._options.xy_unit else systems.length_unit(self.crs)
         if self.reading.z_unit:
             # "Feet" on a State Plane survey are that system's feet.
@@ -144,11 +144,13 @@ class Frame:
         has_length = self._options.xy_unit or self.reading.xy_unit
         in_degrees = self.reading.degrees or (not has_length and looks_like_degrees(self._sample.x, self._sample.y))
         if given and (given.is_geographic or not in_degrees):
-            return given, "--srid"
+            return given, "from --srid"
         if in_degrees and _is_on_earth(self._sample.x, self._sample.y):
             return self._degrees_system(given), "assumed for latitude and longitude"
-        if given or (fallback and not self.reading.degrees):
-            return given or fallback, "--srid" if given else f"assumed, as {fallback_owner}"
+        if given:
+            return given, "from --srid"
+        if fallback and not self.reading.degrees:
+            return fallback, f"assumed, as {fallback_owner}"
         raise ZidwError(
             f"{name} does not say what coordinate system it is in.",
             "Give its EPSG code with --srid, such as --srid 27700.",

@@ -1,8 +1,10 @@
 """The layers of GIS files, through pyogrio."""
 
+import re
+import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,11 +18,13 @@ from zidw_db.errors import ZidwError
 from zidw_db.formats import limits
 from zidw_db.formats.crs import parse_crs
 from zidw_db.formats.sources import Source
+from zidw_db.formats.text import Text
 
 Column = NDArray[Any]
 
+_JSON = {".geojson", ".json"}
 _STREAMED = {".shp", ".gpkg", ".fgb", ".sqlite"}
-_SUFFIXES = {*_STREAMED, ".geojson", ".json", ".geojsonl", ".geojsons", ".kml", ".kmz", ".gml", ".gpx", ".dxf"}
+_SUFFIXES = {*_STREAMED, *_JSON, ".geojsonl", ".geojsons", ".kml", ".kmz", ".gml", ".gpx", ".dxf"}
 _SUFFIXES |= {".mif", ".tab"}
 
 
@@ -59,7 +63,7 @@ class Layer:
         cause = f'{source.name} has no layer "{given}".' if given else f"{source.name} has several layers."
         raise ZidwError(cause, f"Name one {how}: {', '.join(names or layers)}.")
 
-    def read(self, batch: int | None = None) -> Iterator[Features]:
+    def read(self, batch: int | None = None) -> Generator[Features, None, None]:
         """`batch` features at a time, in the formats that can start part way through; the others all at once."""
         count = batch if self.source.suffix in _STREAMED else None
         with _opened(self.source) as (pyogrio, path):
@@ -69,6 +73,8 @@ class Layer:
                     path, self.name, skip_features=start, max_features=count, datetime_as_string=True
                 )
                 geometries = shapely.from_wkb(wkb, on_invalid="fix")
+                if self.source.suffix in _JSON:
+                    _check_none_lost(path, self.source.name, int(shapely.is_geometry(geometries).sum()))
                 attributes = dict(zip(map(str, meta["fields"]), columns, strict=True))
                 yield Features(geometries, attributes, _believed(meta["crs"], geometries))
                 if count is None or len(wkb) < count:
@@ -96,17 +102,41 @@ def _opened(source: Source) -> Iterator[tuple[Any, Path]]:
         raise ZidwError(f"{source.name} only points to other data.", "Give the file that holds the data.")
     if source.suffix == ".shp" and not source.beside(f"{source.filename.stem}.shx"):
         raise ZidwError(f"{source.name} has lost its .shx file.", "Keep the .shx, .dbf and .prj beside the .shp.")
-    with source.on_disk() as path, warnings.catch_warnings():
+    with source.on_disk() as path, warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("ignore")
         if source.suffix not in _STREAMED:
             limits.check_size(source.name, path.stat().st_size, limits.WHOLE_FILE_BYTES)
         try:
-            yield pyogrio, path
+            yield pyogrio, stack.enter_context(_as_utf8(source, path)) if source.suffix in _JSON else path
         except (DataSourceError, DataLayerError, shapely.errors.ShapelyError, ValueError) as error:
             detail = str(error).replace(str(path), source.filename.name).split(";")[0].rstrip(". ")
             raise ZidwError(
                 f"Cannot read {source.name} as a GIS file: {detail}.", "Save it again, as GeoPackage or UTF-8 GeoJSON."
             ) from error
+
+
+@contextmanager
+def _as_utf8(source: Source, path: Path) -> Iterator[Path]:
+    """GDAL reads no other GeoJSON, and PowerShell saves UTF-16."""
+    encoding = Text.open(source).encoding
+    if encoding == "utf-8":
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="zidw-") as folder:
+        copy = Path(folder, path.name)
+        copy.write_text(path.read_text(encoding, "replace"), "utf-8")
+        yield copy
+
+
+def _check_none_lost(path: Path, name: str, count: int) -> None:
+    """GDAL passes over a malformed GeoJSON feature without a word."""
+    content = path.read_bytes()
+    listed = min(len(re.findall(rb'"%s"\s*:' % key, content)) for key in (b"geometry", b"coordinates"))
+    if listed > count:
+        raise ZidwError(
+            f"Only {count:,} of the {listed:,} features of {name} are valid GeoJSON.",
+            'Each needs "type": "Feature", and numbers for coordinates.',
+        )
 
 
 def append_layer(path: Path, name: str, features: Features) -> None:

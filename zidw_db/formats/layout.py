@@ -180,7 +180,7 @@ class Layout:
             if len(x) == len(y) == 1:
                 return x[0], y[0]
             if x and y:
-                raise self._choice("the position", x + y)
+                raise self.choice("the position", x + y)
         x = [c for c in self.numeric if self._mostly(lambda field: hemisphere(field) in ("E", "W"), c)]
         y = [c for c in self.numeric if self._mostly(lambda field: hemisphere(field) in ("N", "S"), c)]
         return (x[0], y[0]) if len(x) == len(y) == 1 else None
@@ -190,15 +190,15 @@ class Layout:
         others = [c for c in self._measurements() if c not in position and self.table.headings[c].role is None]
         if len(named or others) == 1:
             return (named or others)[0]
-        raise self._choice("z", named or others, f"{position[0] + 1},{position[1] + 1},Z")
+        raise self.choice("z", named or others, f"--columns {position[0] + 1},{position[1] + 1},Z")
 
-    def _choice(self, what: str, columns: list[int], flag: str = "X,Y,Z") -> ZidwError:
+    def choice(self, what: str, columns: list[int], flag: str = "--columns X,Y,Z") -> ZidwError:
         listed = " or ".join(map(self.table.label, columns))
         return ZidwError(
             f"In {self.table.name}, {what} may be {listed}."
             if columns
             else f"{self.table.name} has no column for {what}.",
-            f"Give --columns {flag}, by name or by number.",
+            f"Give {flag}, by name or by number.",
         )
 
     def _measurements(self) -> list[int]:

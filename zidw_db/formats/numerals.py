@@ -18,6 +18,7 @@ _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u2032": "
 _PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _WITH_UNIT = re.compile(r"(.*[\d.]) ?([a-zA-Z][a-zA-Z-]*)")
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
@@ -80,6 +81,8 @@ class Notation:
             return float(text.lower().replace(",", ".").replace("d", "e"))
         if found := _GROUPED.fullmatch(text):
             return float(f"{found[1].replace(found[2], '')}.{found[3] or 0}")
+        if found := _ACCOUNTING.fullmatch(text):
+            return -self._decimal(found[1] or found[2])
         return math.nan
 
 

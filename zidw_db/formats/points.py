@@ -37,7 +37,7 @@ def read_points(source: Source, options: ReadOptions) -> Reading:
     dimensions = shapely.get_dimensions(first.geometries)
     if not (dimensions >= 0).any() or (dimensions == 2).any():
         raise ZidwError(
-            f"{source.name} holds {'polygons' if (dimensions == 2).any() else 'no features'}, not soundings.",
+            f"{source.name} holds {'polygons, not' if (dimensions == 2).any() else 'no'} soundings.",
             "Give a layer of points. A shoreline goes after --coastline.",
         )
     names = list(first.attributes)

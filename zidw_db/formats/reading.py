@@ -67,7 +67,8 @@ class Batch:
         return len(self.x)
 
     def __getitem__(self, which: Mask | slice) -> "Batch":
-        time, line = (None if column is None else column[which] for column in (self.time, self.line))
+        time = None if self.time is None else self.time[which]
+        line = None if self.line is None else self.line[which]
         return Batch(self.x[which], self.y[which], self.z[which], self.row[which], time, line)
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 
 from zidw_db.arrays import Ints
 from zidw_db.errors import ZidwError
-from zidw_db.formats.headings import POSITION_ROLES, Heading, is_unit_row
+from zidw_db.formats.headings import POSITION_ROLES, Z_ROLES, Heading, is_unit_row
 from zidw_db.formats.numerals import is_number
 from zidw_db.formats.reading import Tally
 from zidw_db.formats.times import is_time
@@ -47,8 +47,8 @@ class Table:
         start = self._find_data(top)
         self.headings, self._first_line = self._find_header(top[:start], top[start][0])
         self.width = len(self.headings)
-        self.titles = [number for number, _ in top if number < self._first_line]
-        """The lines above the data."""
+        self.titles = {number: " ".join(row) for number, row in top if number < self._first_line}
+        """The lines above the data, by number."""
         self.sample = [row for _, row in top[start:] if not is_comment(row) and self._fits(row, 0)]
 
     def sampled(self, column: int, count: int = SAMPLE_ROWS) -> list[str]:
@@ -117,7 +117,10 @@ class Table:
         below = [(number, self._names(row)) for number, row in above[index + 1 :]]
         wordy = list(takewhile(lambda item: not any(map(is_value, item[1])), below))
         units = next((row for _, row in wordy if is_unit_row(row)), [])
-        units = [] if self._spaced and len(units) != width else units
+        if self._spaced and len(units) != width:
+            # With nothing to mark the columns that have no unit, only the last length is sure to be z's.
+            last = next((unit for unit in reversed(units) if Heading.parse(unit).unit), "")
+            units = [last if Heading.parse(name).role in Z_ROLES else "" for name in names]
         width = max(width, len(names))
         headings = list(map(Heading.parse, _padded(names, width), _padded(units, width)))
         return headings, below[len(wordy)][0] if len(below) > len(wordy) else data_line

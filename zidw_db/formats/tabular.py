@@ -1,5 +1,6 @@
 """Soundings from a table."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -12,6 +13,8 @@ from zidw_db.formats.layout import Layout
 from zidw_db.formats.numerals import Notation, hemisphere, thousands_marks, unit_after
 from zidw_db.formats.reading import Batch, Reading, ReadOptions, Rows, Tally
 from zidw_db.formats.table import Table
+
+_UNIT_IN_TITLE = re.compile(r"\b(feet|ft|fathoms?|cm|(centi|deci)met(re|er)s)\b", re.IGNORECASE)
 
 
 def read_table(table: Table, options: ReadOptions) -> Reading:
@@ -54,7 +57,7 @@ def read_table(table: Table, options: ReadOptions) -> Reading:
         z_is_named=True,
         unnamed_columns=() if named else (x + 1, y + 1, z + 1),
         part=table.sheet,
-        notes=layout.notes,
+        notes=layout.notes + ([] if notations[2].unit or options.z_unit else _unit_hints(table)),
     )
 
 
@@ -73,6 +76,12 @@ def sign_named(heading: Heading) -> bool | None:
 
 def labels(fields: Sequence[str]) -> NDArray[np.object_]:
     return np.array(list(map(str.strip, fields)), object)
+
+
+def _unit_hints(table: Table) -> list[str]:
+    """A title such as "Soundings in fathoms" is no statement about a column, but is worth pointing out."""
+    found = ((number, _UNIT_IN_TITLE.search(title)) for number, title in table.titles.items())
+    return [f'Line {n} mentions "{unit[0]}". Check the unit of z, and --z-unit.' for n, unit in found if unit][:1]
 
 
 def _check_order(table: Table, x: int, y: int) -> None:

@@ -58,9 +58,7 @@ class Text:
         first, rest = 1, ""
         with self.source.open() as stream, io.TextIOWrapper(stream, self.encoding, errors) as reader:
             while block := reader.read(BLOCK_CHARACTERS):
-                for character in _NOISE:
-                    block = block.replace(character, "")
-                lines = (rest + block).split("\n")
+                lines = (rest + _cleaned(block)).split("\n")
                 self._check_lengths(first, lines)
                 rest = lines.pop()
                 if lines:
@@ -75,7 +73,8 @@ class Text:
 
     def start(self) -> str:
         """Enough of the text to tell its format."""
-        return self.source.head().decode(self.encoding, errors="replace")
+        start = self.source.head().decode(self.encoding, errors="replace")
+        return _cleaned(start).replace("\r", "\n")
 
     def _check_lengths(self, first: int, lines: list[str]) -> None:
         longest = max(lines, key=len)
@@ -85,6 +84,12 @@ class Text:
                 f"{limits.LINE_CHARACTERS:,} characters.",
                 "Give a file with one record on each line.",
             )
+
+
+def _cleaned(text: str) -> str:
+    for character in _NOISE:
+        text = text.replace(character, "")
+    return text
 
 
 def _checked(encoding: str) -> str:

@@ -74,7 +74,8 @@ def read_pair(positions: Source, heights: Source, options: ReadOptions) -> Readi
 
 def picked_channels(text: Text) -> Iterator[tuple[str, Floats]]:
     """TPTS.PRN: code, point number, x, y and z. The columns are 8 wide, so that long values touch."""
-    rows, code = [], ""
+    rows: list[tuple[str, int, list[float]]] = []
+    code = ""
     for number, line in text.lines():
         fields = line.split()
         if not fields:
@@ -95,20 +96,22 @@ def smoothed_channels(text: Text) -> Iterator[tuple[str, Floats]]:
     for number, fields in rows:
         if len(fields) != 2 or not _CODE.fullmatch(fields[0]) or not fields[1].isdecimal():
             raise _misshapen(number, text, "a channel's code and its number of points")
-        points = []
+        points: list[list[float]] = []
         while len(points) < int(fields[1]):
             number, values = next(rows, (number + 1, []))
             points.append(_exactly(6, values, number, text, f"the six numbers of a point of {fields[0]}")[:3])
         yield fields[0], np.array(points).reshape(-1, 3)
 
 
-def quadrilaterals(text: Text) -> Iterator[tuple[shapely.Polygon, int]]:
+def quadrilaterals(text: Text) -> list[tuple[shapely.Polygon, int]]:
     """SLD: a code, a grid's letter, four corners and the number of sounding lines."""
-    for number, fields in _rows(text):
+    found = []
+    for number, fields in list(_rows(text)) or [(1, [])]:
         *corners, count = _exactly(9, fields[-9:], number, text, "four corners and a number of lines")
         if count < 1 or count % 1:
             raise _misshapen(number, text, "a whole number of lines at its end")
-        yield shapely.Polygon(np.reshape(corners, (4, 2))), int(count)
+        found.append((shapely.Polygon(np.reshape(corners, (4, 2))), int(count)))
+    return found
 
 
 def grid_file(text: Text) -> GridFile:

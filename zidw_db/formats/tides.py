@@ -1,6 +1,6 @@
 """A tide gauge's series of times and water levels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def read_tide(path: PathLike, options: ReadOptions) -> Tide:
     source, sheet = one_source(path)
     table = open_table(source, ReadOptions(layer=sheet, encoding=options.encoding), least=2)
     given = split_columns(options.columns) if options.columns else []
-    layout = Layout(table, ReadOptions(**vars(options) | {"time_columns": given[:-1] or None}))
+    layout = Layout(table, replace(options, time_columns=given[:-1] or None))
     timing = layout.timing(())
     if timing is None:
         cause = layout.notes[0] if layout.notes else f"{table.name} has no column of dates and times."
@@ -62,11 +62,9 @@ def read_tide(path: PathLike, options: ReadOptions) -> Tide:
 
 
 def _level_column(layout: Layout, time_columns: list[int]) -> int:
-    table = layout.table
     free = [column for column in layout.numeric if column not in time_columns]
-    headings = {column: table.headings[column] for column in free}
+    headings = {column: layout.table.headings[column] for column in free}
     named = [c for c, h in headings.items() if h.role in Z_ROLES or any(w in h.text.lower() for w in _LEVEL_WORDS)]
     if len(named or free) == 1:
         return (named or free)[0]
-    listed = " or ".join(map(table.label, named or free)) or "no column"
-    raise ZidwError(f"In {table.name}, the water level may be {listed}.", "Give --tide-columns TIME,LEVEL.")
+    raise layout.choice("the water level", named or free, "--tide-columns TIME,LEVEL")

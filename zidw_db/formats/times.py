@@ -84,7 +84,7 @@ class Clock:
         if self.style.startswith("Unix"):
             return _rounded(Notation().values(texts) * (1e6 if self.style == "Unix seconds" else 1e3))
         if self.style == "spreadsheet days":
-            milliseconds = np.round((Notation().values(texts) - _SERIAL_OF_EPOCH) * (DAY / 1000))
+            milliseconds = np.round((_serial_days(texts) - _SERIAL_OF_EPOCH) * (DAY / 1000))
             return to_utc(_rounded(milliseconds * 1000), self.zone)
         if self.style == "written" and (plain := _plain_iso(texts)) is not None:
             return to_utc(plain, self.zone)
@@ -142,7 +142,8 @@ def find_clock(sample: Sequence[str], zone: dt.tzinfo, is_date: bool) -> Clock |
     if most((numbers > 3e11) & (numbers < 4e12)):
         return Clock("Unix milliseconds")
     # Seconds since midnight have the same size as a spreadsheet's days, but spread over far more than a year's worth.
-    days = numbers[(numbers > 2e4) & (numbers < 7e4)]
+    days = _serial_days(sample)
+    days = days[(days > 2e4) & (days < 7e4)]
     if len(days) > len(sample) / 2 and (is_date or (np.ptp(days) < len(days) / 10 and (days % 1).any())):
         return Clock("spreadsheet days", zone=zone)
     return None
@@ -185,6 +186,18 @@ def to_utc(local: Times, zone: dt.tzinfo) -> Times:
 
 def _tidy(text: str) -> str:
     return " ".join(text.lower().split()) if len(text) < _LONGEST else ""
+
+
+def _serial_days(texts: Sequence[str]) -> NDArray[np.float64]:
+    """A spreadsheet's count of days, with any time of day that follows it as a clock or a fraction."""
+    days, _, clocks = zip(*(text.strip().partition(" ") for text in texts), strict=True) if texts else ((), (), ())
+    values = Notation().values(days)
+    for index, clock in enumerate(clocks):
+        if clock:
+            instant = Clock("time of day").instant(clock)
+            fraction = instant[0] / DAY if instant else Notation().value(clock)
+            values[index] += fraction if 0 <= fraction <= 1 else np.nan
+    return values
 
 
 def _rounded(values: NDArray[np.float64]) -> Times:

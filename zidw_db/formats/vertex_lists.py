@@ -17,7 +17,7 @@ _ID_NAMES = ("segment", "part", "ring", "name")
 
 
 def listed_lines(table: Table, is_numbered: bool) -> Iterator[tuple[str, Floats]]:
-    """A line ends at a blank or comment line, or where its id changes. `is_numbered`: the ids are in column 1."""
+    """A line ends where its id changes or, without ids, at a blank or comment line. `is_numbered`: ids come first."""
     axes, id_column = _columns(table, is_numbered)
     marks = thousands_marks([table.sampled(column) for column in axes], None, table.name)
     tally = Tally()
@@ -32,7 +32,7 @@ def listed_lines(table: Table, is_numbered: bool) -> Iterator[tuple[str, Floats]
     names = labels([""] * len(ids) if id_column is None else ids)
     # Some programs leave a blank line after every row, and ids that never repeat number the vertices.
     gaps, changes = np.diff(numbers) > 1, names[1:] != names[:-1]
-    starts = np.flatnonzero((gaps & ~gaps.all()) | (changes & ~changes.all())) + 1
+    starts = np.flatnonzero(changes if changes.any() and not changes.all() else gaps & ~gaps.all()) + 1
     return zip(names[[0, *starts]].tolist(), np.split(points, starts), strict=True)
 
 

@@ -35,8 +35,8 @@ def load(
     """Load files of soundings into a survey, and print what was understood."""
     from zidw_db.client import loading
 
-    own = {"site": site, "vertical_datum": vertical_datum, "replace": replace, "dry_run": dry_run}
-    report = loading.load(files, survey, dsn=dsn, **own, **_parsed(flags))
+    flags |= {"site": site, "vertical_datum": vertical_datum, "replace": replace, "dry_run": dry_run}
+    report = loading.load(files, survey, dsn=dsn, **_parsed(flags))
     say(str(report))
     say("Dry run: nothing was stored." if dry_run else f'Loaded into survey "{report.survey}" at site "{report.site}".')
 
@@ -63,8 +63,8 @@ def grid(
         return
     if output is None:
         raise ZidwError("There is no file to write.", "Name one with -o, such as -o bed.tif.")
-    own = {"method": method, "cell_size": cell_size, "options": option_values(option), "grid_file": grid_file}
-    say(f"Wrote {gridding.grid(files, output, format=form, band=band, dsn=dsn, **own, **_parsed(flags))}")
+    flags |= {"method": method, "cell_size": cell_size, "options": option_values(option), "grid_file": grid_file}
+    say(f"Wrote {gridding.grid(files, output, format=form, band=band, dsn=dsn, **_parsed(flags))}")
 
 
 def export(
@@ -97,7 +97,7 @@ def correct(
     """Set or change a survey's vertical corrections, starting again from the raw values."""
     from zidw_db.client import corrections
 
-    removed = {"shift": 0, "draught": 0, "areas": (), "tide": ()} if clear else {}
+    removed: dict[str, Any] = {"shift": 0, "draught": 0, "areas": (), "tide": ()} if clear else {}
     say(str(corrections.correct(survey, files=file, dsn=dsn, **removed | _parsed(flags))))
 
 
