@@ -24,6 +24,7 @@ DATES: Flags = {
 READING: Flags = {
     "coastline": _flag(Path, "FILE", "Water polygons or bank lines."),
     "channels": _flag(Path, "FILE", "Lines along channels and ridges."),
+    "quadrilaterals": _flag(Path, "FILE", "Blocks of parallel lines, such as the thesis's SLD file."),
     "srid": _flag(int, "N", "The EPSG code of files that do not state one, and of a new site if it is projected."),
     "columns": _flag(str, "X,Y,Z", "By name or by number from 1; easting or longitude first."),
     "depths": Annotated[

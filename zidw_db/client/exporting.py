@@ -14,7 +14,7 @@ from zidw_db.client.surfaces import download
 from zidw_db.formats.atomic import check_writable, replacing
 from zidw_db.formats.crs import parse_crs
 from zidw_db.formats.layers import Features, append_layer
-from zidw_db.formats.rasters import Bounds, output_format, write_raster
+from zidw_db.formats.rasters import Bounds, check_bounds, output_format, write_raster
 from zidw_db.formats.reading import BATCH_ROWS
 from zidw_db.formats.sources import PathLike
 
@@ -67,6 +67,7 @@ class Output:
     def __init__(self, path: PathLike, form: str | None, band: str | int | None, bounds: Bounds | None) -> None:
         self.path = Path(path)
         check_writable(self.path)
+        check_bounds(bounds)
         self._form, self._band, self._bounds = output_format(self.path, form), band, bounds
 
     def write(self, geotiff: Path, connection: Connection, survey_id: int | None) -> None:

@@ -14,6 +14,7 @@ from zidw_db.client.connection import Target, connect, log, scalar
 from zidw_db.client.exporting import Output, scratch_geotiff
 from zidw_db.client.loading import Soundings, load
 from zidw_db.client.surfaces import Raster
+from zidw_db.formats.rasters import Bounds, write_raster
 from zidw_db.formats.shapes import one_source
 from zidw_db.formats.sources import PathLike
 from zidw_db.formats.text import Text
@@ -45,13 +46,17 @@ def grid(
     such as `srid`, `coastline` and `channels`. What was understood is logged to "zidw_db" at level INFO.
     """
     mesh = read_grid_file(Text.open(one_source(grid_file)[0])) if grid_file else None
-    file = None if output is None else Output(output, format, band, mesh.bounds if mesh else None)
+    bounds = mesh.bounds if mesh else None
+    file = None if output is None else Output(output, format, band, bounds)
     survey = scratch_name()
     cell_size = mesh.cell_size if mesh and cell_size is None else cell_size
     with connect(dsn) as connection, scratch_geotiff() as geotiff:
         with connection.transaction() as whole:
             report = load(soundings, survey, dsn=connection, **flags)
             log.info(str(report))
+            if mesh:
+                spacing = Jsonb({"line_spacing": mesh.line_spacing})
+                connection.execute("SELECT zidw.detect_lines(%s, %s)", (survey, spacing))
             with (
                 geotiff.open("wb") as pieces,
                 connection.cursor().copy(
@@ -64,7 +69,7 @@ def grid(
             if file:
                 file.write(geotiff, connection, scalar(connection, "SELECT zidw.survey_id(%s)", (survey,)))
             raise psycopg.Rollback(whole)
-        return file.path if file else _in_memory(geotiff, report.srid)
+        return file.path if file else _in_memory(geotiff, report.srid, bounds)
 
 
 def scratch_name() -> str:
@@ -72,7 +77,10 @@ def scratch_name() -> str:
     return f"grid-{secrets.token_hex(4)}"
 
 
-def _in_memory(geotiff: Path, srid: int) -> Raster:
+def _in_memory(geotiff: Path, srid: int, bounds: Bounds | None) -> Raster:
+    if bounds:
+        write_raster(geotiff, geotiff.with_stem("cut"), "geotiff", None, bounds)
+        geotiff = geotiff.with_stem("cut")
     with rasterio.open(geotiff) as raster:
         corner = raster.transform
         return Raster(raster.read(masked=True).filled(np.nan), raster.descriptions, corner.c, corner.f, corner.a, srid)

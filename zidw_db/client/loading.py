@@ -17,12 +17,12 @@ from zidw_db.client.connection import Connection, Target, connect, progress, rec
 from zidw_db.client.corrections import Corrections
 from zidw_db.client.loading_copy import copy_soundings
 from zidw_db.client.loading_report import FileReport, LoadReport, add_flags
-from zidw_db.client.loading_site import ShapesLike, Site, as_shapes, find_site, store_channels, store_coastline
+from zidw_db.client.loading_site import ShapesLike, Site, as_shapes, find_site, store_channels, store_coastline, store_quadrilaterals
 from zidw_db.errors import ZidwError
 from zidw_db.formats.crs import describe_crs, parse_crs
 from zidw_db.formats.frames import Frame
 from zidw_db.formats.reading import Reading, ReadOptions, Tally, parse_date
-from zidw_db.formats.shapes import Shapes
+from zidw_db.formats.shapes import Shapes, read_quadrilaterals
 from zidw_db.formats.soundings import read_arrays, read_soundings, sounding_sources
 from zidw_db.formats.sources import PathLike, Source, fingerprint
 from zidw_db.formats.units import parse_unit
@@ -41,6 +41,7 @@ def load(
     date: dt.date | str | None = None,
     coastline: ShapesLike | None = None,
     channels: ShapesLike | None = None,
+    quadrilaterals: PathLike | None = None,
     lines: ArrayLike | None = None,
     times: ArrayLike | None = None,
     site_srid: int | None = None,
@@ -62,12 +63,13 @@ def load(
     inputs = _inputs(soundings, lines, times)
     shore = None if coastline is None else as_shapes(coastline, "the coastline", outline=True)
     guides = None if channels is None else as_shapes(channels, "the channels")
+    blocks = None if quadrilaterals is None else read_quadrilaterals(quadrilaterals)
     wanted = _NewSite(site, site_srid, vertical_unit and parse_unit(vertical_unit), vertical_datum)
     with connect(dsn) as connection, connection.transaction() as whole:
         loader = _Loader(connection, survey, wanted, options, shore, replace)
         for given in inputs:
             loader.add(given)
-        report = loader.finish(guides, corrections, accuracy)
+        report = loader.finish(guides, blocks, corrections, accuracy)
         if dry_run:
             raise psycopg.Rollback(whole)
     return report
@@ -130,6 +132,8 @@ class _Loader:
 
     def add(self, given: Source | Reading) -> None:
         reading = given if isinstance(given, Reading) else read_soundings(given, self._options)
+        # This reads the whole file, so damage and the limits show before any work is done.
+        digest = _array_digest(reading) if isinstance(given, Reading) else fingerprint([given, *reading.companions])
         frame = Frame(reading, self._options, *self._fallback())
         self._source_crs = self._source_crs or frame.crs
         site = self._site = self._site or self._create_site(frame)
@@ -148,7 +152,6 @@ class _Loader:
         }
         report = FileReport(reading.name, understood, reading.row_word, frame.notes)
         self._files.append(report)
-        digest = _array_digest(reading) if isinstance(given, Reading) else fingerprint([given, *reading.companions])
         meaning = understood | {"CRS": describe_crs(frame.crs), "z unit": unit, "xy unit": self._options.xy_unit}
         report.load_id = self._register(
             report, hashlib.sha256(f"{digest} {reading.part}".encode()).hexdigest(), meaning
@@ -163,7 +166,7 @@ class _Loader:
                 (Jsonb({reason: asdict(rows) for reason, rows in report.unreadable.items()}), report.load_id),
             )
 
-    def finish(self, guides: Shapes | None, corrections: Corrections, accuracy: float | None) -> LoadReport:
+    def finish(self, guides: Shapes | None, blocks: Shapes | None, corrections: Corrections, accuracy: float | None) -> LoadReport:
         connection, site, survey_id = self._connection, self._site, self._survey_id
         if site is None or survey_id is None:
             raise ZidwError("There are no soundings to load.", "Give one or more files.")
@@ -175,6 +178,9 @@ class _Loader:
         if guides:
             guides = guides.in_system(site.crs, self._source_crs)
             report.summary.append(("channels", store_channels(connection, site, survey_id, guides)))
+        if blocks:
+            blocks = blocks.in_system(site.crs, self._source_crs)
+            report.summary.append(("lines", store_quadrilaterals(connection, site, survey_id, blocks)))
         progress.info("Checking the soundings")
         loads = [file.load_id for file in self._files if file.load_id is not None]
         if corrections and not loads:

@@ -95,5 +95,17 @@ def store_channels(connection: Connection, site: Site, survey_id: int, shapes: S
     return f"{shapes.name}: {_counted({kind: kinds.count(kind) for kind in ('channel', 'ridge')})}"
 
 
+def store_quadrilaterals(connection: Connection, site: Site, survey_id: int, shapes: Shapes) -> str:
+    """Replaces the survey's."""
+    counts = shapes.attributes["lines"].tolist()
+    connection.execute("DELETE FROM zidw.line_quadrilaterals WHERE survey_id = %s", (survey_id,))
+    connection.execute(
+        """INSERT INTO zidw.line_quadrilaterals (survey_id, lines, geom)
+        SELECT %s, lines, ST_Force2D(geom) FROM unnest(%s::integer[], %s::geometry[]) given (lines, geom)""",
+        (survey_id, counts, as_ewkb(shapes.geometries, site.srid)),
+    )
+    return f"{shapes.name}: {_counted({'quadrilateral': len(counts), 'line': sum(counts)})}"
+
+
 def _counted(counts: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count)

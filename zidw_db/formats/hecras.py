@@ -10,8 +10,8 @@ from zidw_db.formats.numerals import Notation
 from zidw_db.formats.reading import Reading, Tally, batched
 from zidw_db.formats.text import Text
 
-_HEADER = re.compile(r"^\s*BEGIN\s+HEADER\s*:", re.IGNORECASE | re.MULTILINE)
-_UNITS = re.compile(r"^\s*UNITS\s*:\s*(?:(ENGLISH|US|FEET)|(METRIC|SI|METER))", re.IGNORECASE | re.MULTILINE)
+_HEADER = re.compile(r"^[ \t]*BEGIN +HEADER *:", re.IGNORECASE | re.MULTILINE)
+_UNITS = re.compile(r"^[ \t]*UNITS *: *(?:(ENGLISH|US|FEET)|(METRIC|SI|METER))", re.IGNORECASE | re.MULTILINE)
 _NAME_KEYS = ("STREAM ID", "REACH ID", "STATION")
 
 Vertex = tuple[float, float, float, int, str]

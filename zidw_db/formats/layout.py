@@ -10,7 +10,7 @@ import numpy as np
 from zidw_db.arrays import Floats
 from zidw_db.errors import ZidwError
 from zidw_db.formats.crs import parse_crs
-from zidw_db.formats.headings import Z_ROLES, Heading
+from zidw_db.formats.headings import POSITION_ROLES, Z_ROLES, Heading
 from zidw_db.formats.numerals import Notation, hemisphere, is_number
 from zidw_db.formats.reading import Columns, ReadOptions, Tally
 from zidw_db.formats.table import Table
@@ -119,13 +119,17 @@ class Layout:
         if named:
             return *named, self._z_column(named), True
         plain = self._measurements()
-        z = [column for column in plain if table.headings[column].role in Z_ROLES]
-        if len(plain) != 3 or len(z) > 1:
+        z = with_role(table.headings, *Z_ROLES)
+        if len(plain) != 3 or len(z) > 1 or not set(z) <= set(plain):
             raise ZidwError(
                 f"Cannot tell which columns of {table.name} are x, y and z. One row reads {self._example()}.",
                 "Give --columns X,Y,Z by name or by number from 1, with the easting or longitude first.",
             )
-        x, y, last = sorted(plain, key=lambda column: column in z)
+        roles = [table.headings[column].role for column in plain]
+        places = {"x": -1, "longitude": -1, "y": 1, "latitude": 1} | dict.fromkeys(Z_ROLES, 2)
+        if not z and set(roles) & set(POSITION_ROLES):
+            raise self.choice("z", plain)
+        x, y, last = (column for _, column in sorted(zip((places.get(r or "", 0) for r in roles), plain, strict=True)))
         return x, y, last, False
 
     def line_column(self) -> int | None:
@@ -186,18 +190,21 @@ class Layout:
         return (x[0], y[0]) if len(x) == len(y) == 1 else None
 
     def _z_column(self, position: tuple[int, int]) -> int:
-        named = [column for column in with_role(self.table.headings, *Z_ROLES) if column in self.numeric]
-        others = [c for c in self._measurements() if c not in position and self.table.headings[c].role is None]
-        if len(named or others) == 1:
-            return (named or others)[0]
-        raise self.choice("z", named or others, f"--columns {position[0] + 1},{position[1] + 1},Z")
+        headings = self.table.headings
+        named = with_role(headings, *Z_ROLES)
+        # An empty column of depths is no reason to take the temperature for z.
+        others = (c for c in self._measurements() if c not in position and headings[c].role is None)
+        found = [column for column in named or others if column in self.numeric]
+        if len(found) == 1:
+            return found[0]
+        raise self.choice("z", found, f"--columns {position[0] + 1},{position[1] + 1},Z")
 
     def choice(self, what: str, columns: list[int], flag: str = "--columns X,Y,Z") -> ZidwError:
         listed = " or ".join(map(self.table.label, columns))
         return ZidwError(
             f"In {self.table.name}, {what} may be {listed}."
             if columns
-            else f"{self.table.name} has no column for {what}.",
+            else f"{self.table.name} has no column of numbers for {what}.",
             f"Give {flag}, by name or by number.",
         )
 

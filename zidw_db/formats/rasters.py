@@ -20,6 +20,7 @@ FORMATS = ("geotiff", "ascii", "xyz", "geopackage", "thesis")
 _BY_SUFFIX = {".tif": "geotiff", ".tiff": "geotiff", ".asc": "ascii", ".gpkg": "geopackage"}
 _BY_SUFFIX |= {".xyz": "xyz", ".csv": "xyz", ".txt": "xyz"}
 _STRIP_CELLS = 2**20
+_MOST_PADDED_CELLS = 500_000_000
 _CACHE_MB = 128
 
 
@@ -37,6 +38,11 @@ def output_format(path: Path, given: str | None) -> str:
     if given == "thesis" and not path.stem.upper().endswith("POSN"):
         raise ZidwError("The thesis's format is a pair of files.", "Name the first, such as FAL-POSN.TXT.")
     return given
+
+
+def check_bounds(bounds: Bounds | None) -> None:
+    if bounds is not None and not (len(bounds) == 4 and np.isfinite(bounds).all() and np.less(bounds[:2], bounds[2:]).all()):
+        raise ZidwError(f"The extent cannot be {tuple(bounds)}.", "Give west, south, east and north, in that order.")
 
 
 def write_raster(source: Path, target: Path, form: str, band: str | int | None, bounds: Bounds | None) -> None:
@@ -70,6 +76,8 @@ def _subset(raster: Any, bands: list[int], bounds: Bounds | None, path: Path) ->
     window = Window(left, top, int(np.ceil(right)) - left, int(np.ceil(bottom)) - top)
     if not rasterio.windows.intersect(window, Window(0, 0, raster.width, raster.height)):
         raise ZidwError("The extent asked for misses the surface.", "Give it in the site's coordinate system.")
+    if window.width * window.height > max(_MOST_PADDED_CELLS, raster.width * raster.height):
+        raise ZidwError(f"The extent asked for has over {_MOST_PADDED_CELLS:,} cells.", "Give a smaller one.")
     profile = {key: raster.profile[key] for key in ("driver", "dtype", "nodata", "crs")}
     profile |= {"width": window.width, "height": window.height, "transform": raster.window_transform(window)}
     with rasterio.open(path, "w", count=len(bands), tiled=True, sparse_ok=True, bigtiff="if_safer", **profile) as copy:

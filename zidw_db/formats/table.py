@@ -136,9 +136,9 @@ class Table:
         names = [row[0][mark.end() :], *row[1:]] if mark else row
         if not self._spaced:
             return names
-        names = re.findall(r"[(\[][^)\]]*[)\]]|[^\s,;]+", " ".join(names))
+        names = re.findall(r"[(\[][^)\]]{0,40}[)\]]|[^\s,;]+", " ".join(names))
         if len(names) != self._usual_width:
-            names = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", " ".join(names))
+            names = re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]{0,40}[)\]])?", " ".join(names))
         if len(names) != self._usual_width:
             known = [name for name in names if Heading.parse(name).role not in (None, "number")]
             return known if len(known) == self._usual_width and _names_position(known) else names
