@@ -28,7 +28,9 @@ def test_load_correct_and_export(zidw, module_dsn, tmp_path):
         return outcome.out
 
     path = write(tmp_path, "E,N,Depth (ft)\n" + rows("{x},{y},{d}", POINTS / [1, 1, 0.3048]))
-    assert 'Loaded into survey "a" at site "fal"' in run("load", path, "--survey", "a", "--site", "fal", "--srid", 27700)
+    assert 'Loaded into survey "a" at site "fal"' in run(
+        "load", path, "--survey", "a", "--site", "fal", "--srid", 27700
+    )
     assert "by -0.500 to -0.500 m" in run("correct", "a", "--draught", 0.5)
     run("correct", "a", "--clear", "--shift", -1)
     with psycopg.connect(module_dsn) as connection:

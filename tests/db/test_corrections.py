@@ -66,7 +66,9 @@ def test_the_smallest_area_wins_and_soundings_in_none_are_flagged(db, survey, tm
 
 
 def test_each_file_keeps_its_own_draught_until_the_surveys_is_set(db, tmp_path):
-    first, second = (write(tmp_path, rows(points=POINTS[part]), f"{part.stop}.csv") for part in (slice(12), slice(12, 36)))
+    first, second = (
+        write(tmp_path, rows(points=POINTS[part]), f"{part.stop}.csv") for part in (slice(12), slice(12, 36))
+    )
     load(first, "a", srid=27700, draught=0.4, dsn=db)
     load(second, "a", dsn=db)
     correct("a", shift=1, dsn=db)

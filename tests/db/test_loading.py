@@ -121,14 +121,14 @@ def test_a_load_that_does_not_fit_the_survey_is_refused(db, tmp_path, flags, mes
 def test_lines_come_with_the_soundings_and_do_not_double(db, tmp_path):
     channel = shapely.LineString([(183520, 43200), (183525, 43281)])
     files = {
-        "coastline": write(tmp_path, geojson([(WATER, {})]), "water.geojson"),
+        "coastline": write(tmp_path, geojson([(WATER, {}), (shapely.box(0, 0, 2, 2), {})]), "water.geojson"),
         "channels": write(tmp_path, geojson([(channel, {"kind": "ridge"})]), "lines.geojson"),
         "quadrilaterals": write(tmp_path, "C01 L 183499 43200 183556 43200 183556 43281 183499 43281 3", "S-SLD.TXT"),
     }
     for _ in range(2):
         report = load(write(tmp_path, CLEAN), "a'; --", **files, dsn=db)
     assert report.srid == 27700
-    assert scalar(db, "SELECT array_agg(ST_Area(geom)) FROM zidw.coastlines") == [WATER.area]
+    assert scalar(db, "SELECT array_agg(ST_Area(geom)) FROM zidw.coastlines") == [WATER.area, 4]
     assert scalar(db, "SELECT array_agg(kind) FROM zidw.channels") == ["ridge"]
     assert scalar(db, "SELECT array_agg(lines) FROM zidw.line_quadrilaterals") == [3]
 

@@ -32,7 +32,9 @@ def swapped_marks(content):
 FORMS = {
     "no header": rows(),
     "tabs": rows("{x}\t{y}\t{z}"),
-    "tabs for alignment": "".join(rows("{x}\t\t{y}\t{z}", POINTS[[i]]).replace("\t\t", "\t" * (1 + i % 3)) for i in range(36)),
+    "tabs for alignment": "".join(
+        rows("{x}\t\t{y}\t{z}", POINTS[[i]]).replace("\t\t", "\t" * (1 + i % 3)) for i in range(36)
+    ),
     "bars": rows("{x}|{y}|{z}"),
     "spaces": rows("{x:12.2f} {y:12.2f} {z:8.2f}"),
     "spaces with units in the header": "Northing (m)  Easting (m)  Depth (m)\n" + rows("{y} {x} {d}"),
@@ -43,7 +45,10 @@ FORMS = {
     "decimal commas and spaces": swapped_marks(rows("{x} {y} {z}")),
     "decimal commas in quotes": "x,y,z\n" + rows('"{x}";"{y}";"{z}"').translate(str.maketrans(".;", ",,")),
     "decimal commas in some rows": swapped_marks(rows("{x};{y};{z}", POINTS[:9])) + rows("{x};{y};{z}", POINTS[9:]),
-    "decimal commas in one column": rows("{x};{y};{z}").replace("-3.", "-3,").replace("-4.", "-4,").replace("-5.", "-5,"),
+    "decimal commas in one column": rows("{x};{y};{z}")
+    .replace("-3.", "-3,")
+    .replace("-4.", "-4,")
+    .replace("-5.", "-5,"),
     "thousands commas": "x,y,z\n" + rows('"{x:,}","{y:,}",{z}'),
     "thousands points": swapped_marks(rows("{x:,};{y:,};{z}")),
     "thousands spaces": rows("{x:,};{y:,};{z}").replace(",", "\u00a0"),
@@ -56,6 +61,7 @@ FORMS = {
     "unit row": "x,y,z\nm,m,m\n" + rows(),
     "two header rows": "Position,,Result\nNorthing,Easting,Depth\n" + rows("{y},{x},{d}"),
     "comments": "# made up\n" + rows(points=POINTS[:5]) + "# a turn\n// and more\n" + rows(points=POINTS[5:]),
+    "a comment of three words": "# depth in metres\n" + rows("{x} {y} {z}"),
     "header as a comment": "# northing easting depth\n" + rows("{y} {x} {d}"),
     "blank rows": CLEAN.replace("\n", "\n\n") + ",,\n  \n",
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -79,8 +85,15 @@ FORMS = {
     "stray quotes": "x,y,z,note\n" + rows('{x},{y},{z},"6 inch'),
     "comma in a closing remark": "x,y,z,note\n" + rows("{x},{y},{z},soft").replace("soft", "soft, black", 3),
     "gzip": gzip.compress(CLEAN.encode()),
-    "zip": zipped({"README.txt": "no data", "__MACOSX/._a.csv": "\5", "a.csv": rows(points=POINTS[:20]), "b/b.csv.gz": gzip.compress(rows(points=POINTS[20:]).encode())}),
-}  # fmt: skip
+    "zip": zipped(
+        {
+            "README.txt": "no data",
+            "__MACOSX/._a.csv": "\5",
+            "a.csv": rows(points=POINTS[:20]),
+            "b/b.csv.gz": gzip.compress(rows(points=POINTS[20:]).encode()),
+        }
+    ),
+}
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -113,7 +126,10 @@ def test_a_field_missing_between_spaces_does_not_shift_the_others(tmp_path):
 
 
 REFUSALS = {
-    "several z": ("x,y,depth,bed_elevation\n" + rows("{x},{y},{d},{z}"), 'column 3 "depth" or column 4.*--columns 1,2,Z'),
+    "several z": (
+        "x,y,depth,bed_elevation\n" + rows("{x},{y},{d},{z}"),
+        'column 3 "depth" or column 4.*--columns 1,2,Z',
+    ),
     "four unnamed columns": (rows("{x},{y},{z},11.5"), "--columns X,Y,Z"),
     "decimal commas between commas": ("x,y,z\n" + rows().replace(".", ","), "semicolons"),
     "commas that may be thousands": (rows("{x:,.0f}\t{y:,.0f}\t{z}"), "--thousands"),
@@ -123,6 +139,7 @@ REFUSALS = {
     "two columns": (rows("{x},{y}"), "no rows of data"),
     "empty depths": ("x,y,depth,temp\n" + rows("{x},{y},,11.5"), "no column of numbers for z"),
     "only blank lines": ("\n" * 60_000, "empty"),
+    "a title that may be a header": ("Harbour depth survey\n" + rows("{x} {y} {z}"), "--columns"),
     "header only": ("x,y,z\n", "no rows of data"),
     "empty": ("", "empty"),
     "no fix at all": ("0,0,3\n" * 5, "No row.*position"),
@@ -132,7 +149,7 @@ REFUSALS = {
     "cut zip": (zipped({"a.csv": CLEAN})[:-30], "cut short"),
     "zip with no data": (zipped({"a.pdf": "x"}), "no data files"),
     "endless line": ("1," * limits.LINE_CHARACTERS, "Line 1 .*limit of 100,000"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", REFUSALS)
@@ -238,7 +255,9 @@ def test_any_mix_of_habits_reads_back(tmp_path_factory, points, separator, line_
     for point in values:
         lines += random.choice([[], [], [""], ["# a remark, é"]])
         marks = "." if "," in separator else ".,"
-        lines.append(separator.join(f"{point[axis]:.2f}".replace(".", random.choice(marks)) for axis in order or range(3)))
+        lines.append(
+            separator.join(f"{point[axis]:.2f}".replace(".", random.choice(marks)) for axis in order or range(3))
+        )
         numbers.append(len(lines))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text, "BLOCK_CHARACTERS", block)

@@ -50,7 +50,7 @@ def test_one_geopackage_serves_for_points_and_coastline(tmp_path):
     assert_array_equal(read(package).xyz, POINTS)
     assert read_shapes(package).geometries[0].equals(WATER)
     convert(water, package, "-update", "-nln", "berths")
-    with pytest.raises(ZidwError, match="several layers.*colon"):
+    with pytest.raises(ZidwError, match=r"several layers.*colon"):
         read_shapes(package)
     assert read_shapes(f"{package}:water").geometries[0].equals(WATER)
 
@@ -126,7 +126,7 @@ def test_a_clouds_vertical_unit_is_honoured(tmp_path):
 
 def test_a_cloud_with_no_bed_class_needs_classes(tmp_path):
     path = point_cloud(tmp_path / "a.las", [9, 26])
-    with pytest.raises(ZidwError, match="--classes.*9, 26"):
+    with pytest.raises(ZidwError, match=r"--classes.*9, 26"):
         read(path)
     assert_allclose(read(path, classes=[26]).xyz, POINTS[1::2], rtol=1e-12)
 

@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.support.files import POINTS, read, rows, write
 from zidw_db.errors import ZidwError
+from zidw_db.formats.quadrilaterals import read_quadrilaterals
 from zidw_db.formats.reading import ReadOptions
-from zidw_db.formats.shapes import read_quadrilaterals, read_shapes
+from zidw_db.formats.shapes import read_shapes
 from zidw_db.formats.sources import Source
 from zidw_db.formats.text import Text
 from zidw_db.formats.thesis import GridFile, grid_file
@@ -80,14 +81,18 @@ def test_numbered_xyz_and_spts(tmp_path):
     assert result.lines[::12] == ["1", "2", "3"]
 
 
-@pytest.mark.parametrize(("places", "heights"), [("{n},{x},{y}", "{n},{z}"), ("{x} {y}", "{z}"), ("{n} {x} {y}", "{z}")])
+@pytest.mark.parametrize(
+    ("places", "heights"), [("{n},{x},{y}", "{n},{z}"), ("{x} {y}", "{z}"), ("{n} {x} {y}", "{z}")]
+)
 def test_xy_and_z_are_joined(tmp_path, places, heights):
     xy, z = write(tmp_path, rows(places) + "END\n", "SYN-XY.TXT"), write(tmp_path, rows(heights), "syn-z.txt")
     assert_array_equal(read(xy).xyz, POINTS)
     assert_array_equal(read(z, xy).xyz, POINTS)
 
 
-@pytest.mark.parametrize(("heights", "message"), [(rows("{z}", POINTS[1:]), "different numbers"), (rows("{i} {z}"), "Line 1")])
+@pytest.mark.parametrize(
+    ("heights", "message"), [(rows("{z}", POINTS[1:]), "different numbers"), (rows("{i} {z}"), "Line 1")]
+)
 def test_xy_and_z_must_match(tmp_path, heights, message):
     write(tmp_path, heights, "SYN-Z.TXT")
     with pytest.raises(ZidwError, match=message):
@@ -97,7 +102,9 @@ def test_xy_and_z_must_match(tmp_path, heights, message):
 def test_picked_channels_with_columns_that_touch(tmp_path):
     table = [("C01", 1, 406983, 64658931, -7.4), ("C01", 2, 406990, 64658990, -8.8)]
     table += [("R01", 1, 407000, 6465893, 1.5), ("R01", 2, 407010, 6465999, 1.25)]
-    shapes = read_shapes(write(tmp_path, "".join("{:8}{:8}{:8}{:8}{:8.2f}\n".format(*r) for r in table), "SYN-TPTS.PRN"))
+    shapes = read_shapes(
+        write(tmp_path, "".join("{:8}{:8}{:8}{:8}{:8.2f}\n".format(*r) for r in table), "SYN-TPTS.PRN")
+    )
     assert shapely.get_coordinates(shapes.geometries, include_z=True).tolist() == [list(row[2:]) for row in table]
     assert shapes.kinds() == ["channel", "ridge"]
 

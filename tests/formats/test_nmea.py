@@ -67,7 +67,9 @@ def test_a_corrupt_depth_is_set_aside(tmp_path):
 
 def test_dpt_with_its_offset_is_used_once_beside_dbt(tmp_path):
     fix = sentence("GNGGA,120000,5001.000,N,00503.000,W,4,12,0.8,1.0,M,50.0,M,,")
-    _, batch, _ = read_log(tmp_path, [f"12:00:00.1 {line}" for line in (fix, gll(1), dbt(3), sentence("SDDPT,3.0,0.6"))])
+    _, batch, _ = read_log(
+        tmp_path, [f"12:00:00.1 {line}" for line in (fix, gll(1), dbt(3), sentence("SDDPT,3.0,0.6"))]
+    )
     assert batch.z.tolist() == [3.6]
 
 
@@ -83,7 +85,9 @@ def test_the_date_comes_from_the_log_or_the_flag_and_passes_midnight(tmp_path):
     assert read_log(tmp_path, [*lines, sentence("GPZDA,000001,15,03,2024,00,00")])[1].time.tolist() == expected
 
 
-@pytest.mark.parametrize(("lines", "message"), [([gll(1)], "no depths"), ([gll(1, status="V"), dbt(3)], "no valid pos")])
+@pytest.mark.parametrize(
+    ("lines", "message"), [([gll(1)], "no depths"), ([gll(1, status="V"), dbt(3)], "no valid pos")]
+)
 def test_a_log_that_lacks_one_half_is_refused(tmp_path, lines, message):
     with pytest.raises(ZidwError, match=message):
         read_log(tmp_path, lines)

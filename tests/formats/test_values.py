@@ -38,7 +38,9 @@ def test_numbers(text, value):
     assert Notation(angles=True, unit="m").value(text) == pytest.approx(value, rel=1e-12)
 
 
-@pytest.mark.parametrize("text", ["", "-", "1_000", "1.2.3", "12,34,5", "1e999", "nan", "10:15:30", "50°61'N", "3 knots"])
+@pytest.mark.parametrize(
+    "text", ["", "-", "1_000", "1.2.3", "12,34,5", "1e999", "nan", "10:15:30", "50°61'N", "3 knots"]
+)
 def test_what_is_no_number(text):
     assert math.isnan(Notation(angles=True, unit="m").values(["1", text])[1])
 

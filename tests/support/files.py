@@ -39,7 +39,9 @@ def write(folder, content, name="soundings.csv"):
 def geojson(features, srid=27700):
     """From pairs of a Shapely geometry and its properties."""
     crs = {"crs": {"type": "name", "properties": {"name": f"EPSG:{srid}"}}} if srid else {}
-    listed = [{"type": "Feature", "geometry": shape and shape.__geo_interface__, "properties": p} for shape, p in features]
+    listed = [
+        {"type": "Feature", "geometry": shape and shape.__geo_interface__, "properties": p} for shape, p in features
+    ]
     return json.dumps({"type": "FeatureCollection", **crs, "features": listed})
 
 

@@ -76,7 +76,7 @@ class Corrections:
         )
         return CorrectionReport(given, unit, **result)
 
-    def _read_areas(self, areas: Any, site: Site, reading: ReadOptions) -> tuple[list[str], list[float]]:
+    def _read_areas(self, areas: Any, site: Site, reading: ReadOptions) -> tuple[list[bytes], list[float]]:
         if isinstance(areas, str | os.PathLike):
             shapes = as_shapes(areas, "the datum areas")
             steps = self._steps(shapes)

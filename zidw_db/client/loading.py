@@ -17,12 +17,21 @@ from zidw_db.client.connection import Connection, Target, connect, progress, rec
 from zidw_db.client.corrections import Corrections
 from zidw_db.client.loading_copy import copy_soundings
 from zidw_db.client.loading_report import FileReport, LoadReport, add_flags
-from zidw_db.client.loading_site import ShapesLike, Site, as_shapes, find_site, store_channels, store_coastline, store_quadrilaterals
+from zidw_db.client.loading_site import (
+    ShapesLike,
+    Site,
+    as_shapes,
+    find_site,
+    store_channels,
+    store_coastline,
+    store_quadrilaterals,
+)
 from zidw_db.errors import ZidwError
 from zidw_db.formats.crs import describe_crs, parse_crs
 from zidw_db.formats.frames import Frame
+from zidw_db.formats.quadrilaterals import read_quadrilaterals
 from zidw_db.formats.reading import Reading, ReadOptions, Tally, parse_date
-from zidw_db.formats.shapes import Shapes, read_quadrilaterals
+from zidw_db.formats.shapes import Shapes
 from zidw_db.formats.soundings import read_arrays, read_soundings, sounding_sources
 from zidw_db.formats.sources import PathLike, Source, fingerprint
 from zidw_db.formats.units import parse_unit
@@ -60,7 +69,7 @@ def load(
     """
     corrections = Corrections.taken_from(flags)
     options = ReadOptions(date=parse_date(date), **flags)
-    inputs = _inputs(soundings, lines, times)
+    inputs = sounding_inputs(soundings, lines, times)
     shore = None if coastline is None else as_shapes(coastline, "the coastline", outline=True)
     guides = None if channels is None else as_shapes(channels, "the channels")
     blocks = None if quadrilaterals is None else read_quadrilaterals(quadrilaterals)
@@ -75,7 +84,9 @@ def load(
     return report
 
 
-def _inputs(soundings: Soundings, lines: ArrayLike | None, times: ArrayLike | None) -> list[Source] | list[Reading]:
+def sounding_inputs(
+    soundings: Soundings, lines: ArrayLike | None, times: ArrayLike | None
+) -> list[Source] | list[Reading]:
     paths: Any = [soundings] if isinstance(soundings, str | os.PathLike) else soundings
     paths = list(paths) if isinstance(paths, Iterator) else paths
     if not isinstance(paths, list | tuple) or not all(isinstance(path, str | os.PathLike) for path in paths):
@@ -166,7 +177,9 @@ class _Loader:
                 (Jsonb({reason: asdict(rows) for reason, rows in report.unreadable.items()}), report.load_id),
             )
 
-    def finish(self, guides: Shapes | None, blocks: Shapes | None, corrections: Corrections, accuracy: float | None) -> LoadReport:
+    def finish(
+        self, guides: Shapes | None, blocks: Shapes | None, corrections: Corrections, accuracy: float | None
+    ) -> LoadReport:
         connection, site, survey_id = self._connection, self._site, self._survey_id
         if site is None or survey_id is None:
             raise ZidwError("There are no soundings to load.", "Give one or more files.")

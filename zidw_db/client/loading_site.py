@@ -61,9 +61,9 @@ def as_shapes(given: ShapesLike, what: str, outline: bool = False) -> Shapes:
     return Shapes(what, shapely.get_parts(geometries), parse_crs(srid) if srid > 0 else None)
 
 
-def as_ewkb(geometries: Sequence[shapely.Geometry] | np.ndarray, srid: int) -> list[str]:
+def as_ewkb(geometries: Sequence[shapely.Geometry] | np.ndarray, srid: int) -> list[bytes]:
     """For a parameter cast to geometry[]."""
-    return shapely.to_wkb(shapely.set_srid(geometries, srid), hex=True, include_srid=True, output_dimension=3).tolist()
+    return shapely.to_wkb(shapely.set_srid(geometries, srid), include_srid=True, output_dimension=3).tolist()
 
 
 def store_coastline(connection: Connection, site: Site, shapes: Shapes) -> str:

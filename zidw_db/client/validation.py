@@ -12,7 +12,7 @@ from psycopg.types.json import Jsonb
 
 from zidw_db.arrays import Floats
 from zidw_db.client.connection import Connection, Target, connect, log, records, scalar, transaction
-from zidw_db.client.loading import Soundings, _inputs
+from zidw_db.client.loading import Soundings, sounding_inputs
 from zidw_db.client.loading_site import Site, as_ewkb, find_site
 from zidw_db.errors import ZidwError
 from zidw_db.formats.atomic import check_writable, replacing
@@ -66,7 +66,7 @@ def validate(surface: str, points: Soundings, *, dsn: Target = None, **flags: An
 
     `flags` say how to read them, as in `load`: `srid`, `columns`, `depths`, `z_unit` and so on.
     """
-    options, inputs = ReadOptions(**flags), _inputs(points, None, None)
+    options, inputs = ReadOptions(**flags), sounding_inputs(points, None, None)
     with transaction(dsn) as connection:
         name = scalar(
             connection,

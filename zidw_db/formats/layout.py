@@ -10,7 +10,7 @@ import numpy as np
 from zidw_db.arrays import Floats
 from zidw_db.errors import ZidwError
 from zidw_db.formats.crs import parse_crs
-from zidw_db.formats.headings import POSITION_ROLES, Z_ROLES, Heading
+from zidw_db.formats.headings import Z_ROLES, Heading
 from zidw_db.formats.numerals import Notation, hemisphere, is_number
 from zidw_db.formats.reading import Columns, ReadOptions, Tally
 from zidw_db.formats.table import Table
@@ -125,12 +125,17 @@ class Layout:
                 f"Cannot tell which columns of {table.name} are x, y and z. One row reads {self._example()}.",
                 "Give --columns X,Y,Z by name or by number from 1, with the easting or longitude first.",
             )
-        roles = [table.headings[column].role for column in plain]
-        places = {"x": -1, "longitude": -1, "y": 1, "latitude": 1} | dict.fromkeys(Z_ROLES, 2)
-        if not z and set(roles) & set(POSITION_ROLES):
-            raise self.choice("z", plain)
-        x, y, last = (column for _, column in sorted(zip((places.get(r or "", 0) for r in roles), plain, strict=True)))
-        return x, y, last, False
+        return *self._in_order(plain), False
+
+    def _in_order(self, columns: list[int]) -> tuple[int, int, int]:
+        """Three columns, of which the header may name some. One name alone may be a word in a title."""
+        places = {"x": 0, "longitude": 0, "y": 1, "latitude": 1} | dict.fromkeys(Z_ROLES, 2)
+        named = {places[role]: c for c in columns if (role := self.table.headings[c].role or "") in places}
+        rest = iter(column for column in columns if column not in named.values())
+        x, y, z = (named[place] if place in named else next(rest) for place in range(3))
+        if len(named) == 1 and [x, y, z] != columns:
+            raise self.choice("z", columns)
+        return x, y, z
 
     def line_column(self) -> int | None:
         found = find_line_column(self.table.headings, self.options, self.table.name)

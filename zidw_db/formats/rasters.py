@@ -41,7 +41,9 @@ def output_format(path: Path, given: str | None) -> str:
 
 
 def check_bounds(bounds: Bounds | None) -> None:
-    if bounds is not None and not (len(bounds) == 4 and np.isfinite(bounds).all() and np.less(bounds[:2], bounds[2:]).all()):
+    if bounds is not None and not (
+        len(bounds) == 4 and np.isfinite(bounds).all() and np.less(bounds[:2], bounds[2:]).all()
+    ):
         raise ZidwError(f"The extent cannot be {tuple(bounds)}.", "Give west, south, east and north, in that order.")
 
 
@@ -69,9 +71,9 @@ def _band_number(raster: Any, band: str | int) -> int:
 def _subset(raster: Any, bands: list[int], bounds: Bounds | None, path: Path) -> Path:
     """Some bands, cut or padded to the cells that cover `bounds`."""
     west, south, east, north = bounds or raster.bounds
-    (left, top), (right, bottom) = (
-        np.round(~raster.transform * corner, 6) for corner in ((west, north), (east, south))
-    )
+    corner = raster.transform
+    edges = np.array([west - corner.c, corner.f - north, east - corner.c, corner.f - south])
+    left, top, right, bottom = np.round(edges / corner.a, 6)
     left, top = int(np.floor(left)), int(np.floor(top))
     window = Window(left, top, int(np.ceil(right)) - left, int(np.ceil(bottom)) - top)
     if not rasterio.windows.intersect(window, Window(0, 0, raster.width, raster.height)):
@@ -79,7 +81,8 @@ def _subset(raster: Any, bands: list[int], bounds: Bounds | None, path: Path) ->
     if window.width * window.height > max(_MOST_PADDED_CELLS, raster.width * raster.height):
         raise ZidwError(f"The extent asked for has over {_MOST_PADDED_CELLS:,} cells.", "Give a smaller one.")
     profile = {key: raster.profile[key] for key in ("driver", "dtype", "nodata", "crs")}
-    profile |= {"width": window.width, "height": window.height, "transform": raster.window_transform(window)}
+    moved = rasterio.Affine(corner.a, 0, corner.c + left * corner.a, 0, corner.e, corner.f + top * corner.e)
+    profile |= {"width": window.width, "height": window.height, "transform": moved}
     with rasterio.open(path, "w", count=len(bands), tiled=True, sparse_ok=True, bigtiff="if_safer", **profile) as copy:
         copy.descriptions = [raster.descriptions[band - 1] for band in bands]
         for _, block in raster.block_windows(1):
@@ -126,11 +129,11 @@ def _write_thesis(raster: Any, target: Path) -> None:
 
 def _filled_cells(raster: Any) -> Iterator[Floats]:
     """x, y and z at the centres of the cells that have a value, row by row from the north."""
-    rows = max(_STRIP_CELLS // raster.width, 1)
+    rows, corner = max(_STRIP_CELLS // raster.width, 1), raster.transform
     for top in range(0, raster.height, rows):
         strip = raster.read(1, window=Window(0, top, raster.width, min(rows, raster.height - top)), masked=True)
         row, column = np.nonzero(~np.ma.getmaskarray(strip))
-        x, y = raster.transform * (column + 0.5, row + top + 0.5)
+        x, y = corner.c + (column + 0.5) * corner.a, corner.f + (row + top + 0.5) * corner.e
         yield np.column_stack([x, y, strip.data[row, column]])
 
 

@@ -16,7 +16,7 @@ from zidw_db.formats import delft, hecras, limits, thesis
 from zidw_db.formats.crs import WGS84, describe_crs, parse_crs, reproject_geometry
 from zidw_db.formats.frames import looks_like_degrees
 from zidw_db.formats.layers import Column, Layer, is_layer_file
-from zidw_db.formats.points import field_numbers, field_texts
+from zidw_db.formats.points import field_texts
 from zidw_db.formats.reading import ReadOptions
 from zidw_db.formats.soundings import open_table
 from zidw_db.formats.sources import PathLike, Source, find_sources
@@ -76,19 +76,6 @@ def read_shapes(path: PathLike, *, outline: bool = False) -> Shapes:
     if not np.isfinite(shapely.get_coordinates(shapes.geometries)).all():
         raise ZidwError(f"{source.name} has a vertex whose x or y is not a number.", "Mend or remove that vertex.")
     return shapes
-
-
-def read_quadrilaterals(path: PathLike) -> Shapes:
-    """The thesis's SLD file, or polygons with a field "lines". Their counts of sounding lines are in that field."""
-    source, _ = one_source(path)
-    if not is_layer_file(source):
-        polygons, counts = zip(*thesis.quadrilaterals(Text.open(source)), strict=True)
-        return Shapes(source.name, np.array(polygons, object), None, {"lines": np.array(counts)})
-    shapes = read_shapes(path)
-    fields = [field_numbers(column) for name, column in shapes.attributes.items() if name.lower() == "lines"]
-    if not fields or (fields[0] % 1 != 0).any() or (shapely.get_dimensions(shapes.geometries) != 2).any():
-        raise ZidwError(f"{source.name} does not hold quadrilaterals.", 'Give polygons with a whole number in "lines".')
-    return replace(shapes, attributes={"lines": fields[0].astype(np.int64)})
 
 
 def one_source(path: PathLike) -> tuple[Source, str | None]:

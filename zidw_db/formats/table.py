@@ -110,7 +110,7 @@ class Table:
         best = max(named, default=None)
         if best is None or not _names_position(best[3]):
             self.unmatched_header = next((" ".join(names) for _, names in candidates if _names_position(names)), "")
-        if best is None or (not best[0] and is_comment(above[best[2]][1])):
+        if best is None or (best[0] < 2 and is_comment(above[best[2]][1])):
             damaged = takewhile(lambda item: len(item[1]) == width and any(map(is_value, item[1])), reversed(above))
             return [Heading()] * width, min((number for number, _ in damaged), default=data_line)
         *_, index, names = best

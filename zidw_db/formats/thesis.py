@@ -106,7 +106,7 @@ def smoothed_channels(text: Text) -> Iterator[tuple[str, Floats]]:
 def quadrilaterals(text: Text) -> list[tuple[shapely.Polygon, int]]:
     """SLD: a code, a grid's letter, four corners and the number of sounding lines."""
     found = []
-    for number, fields in list(_rows(text)) or [(1, [])]:
+    for number, fields in _rows(text):
         *corners, count = _exactly(9, fields[-9:], number, text, "four corners and a number of lines")
         if count < 1 or count % 1:
             raise _misshapen(number, text, "a whole number of lines at its end")
