@@ -25,5 +25,18 @@ def qgis(
         say(f"Stored default styles for {', '.join(store_qgis_styles(dsn=dsn))}.")
 
 
+def report(
+    surface: Annotated[str, typer.Argument(help="A surface, or a survey for its newest surface.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The HTML file to write.")] = Path("report.html"),
+    earlier: Annotated[str | None, typer.Option(help="Show change since this. Default: the previous survey.")] = None,
+    dsn: Dsn = None,
+) -> None:
+    """Write one HTML page: bed, lines, uncertainty, sections, validation, flags and change."""
+    from zidw_db.client.report import report
+
+    say(str(report(surface, output, earlier=earlier, dsn=dsn)))
+
+
 def register(app: typer.Typer) -> None:
+    app.command()(report)
     app.command()(qgis)
