@@ -33,6 +33,8 @@ _SETTINGS = {
     "maintenance_work_mem": "256MB",
     "max_wal_size": "4GB",
     "timezone": "UTC",
+    # The user shares its name with our schema, where "$user" would put a plain CREATE TABLE.
+    "search_path": "public",
     "postgis.enable_outdb_rasters": "true",
     "postgis.gdal_enabled_drivers": "GTiff",
 }
