@@ -104,16 +104,16 @@ class Mesh:
         _smear(blurred, self._neighbours, carried)
         return (blurred[:, :-1] / blurred[:, -1:]).reshape(fields.shape)
 
-    def nearest(self, points: Floats) -> tuple[Floats, Ints]:
-        """From each element, the straight distance to the nearest of some points, to within a cell, and which it is."""
+    def distance_to(self, points: Floats) -> Floats:
+        """From each element, the straight distance to the nearest of some points, to within a cell."""
         if not len(points):
-            return np.full(self.size, np.inf), np.zeros(self.size, np.int64)
+            return np.full(self.size, np.inf)
         column, row = np.floor(points).astype(np.int64).T
         holder = np.full(self.shape, -1)
         holder[row, column] = np.arange(len(points))
         rows, columns = ndimage.distance_transform_edt(holder < 0, return_distances=False, return_indices=True)
         index = holder[rows[self.row, self.column], columns[self.row, self.column]]
-        return length(points[index] - self.centres), index
+        return length(points[index] - self.centres)
 
     def sums(self, element: Ints, values: Floats) -> Floats:
         """Rows of `values` added up by element."""
@@ -123,6 +123,10 @@ class Mesh:
         """The bilinear weights of an element's four corners at points."""
         u, v = points[:, 0] - self.column[element], points[:, 1] - self.row[element]
         return np.column_stack([(1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v])
+
+    def to_elements(self, values: Floats) -> Floats:
+        """The mean of each element's corners."""
+        return values[self.corners] @ np.full(4, 0.25)
 
     def to_nodes(self, values: Floats) -> Floats:
         """The mean of the elements round each node."""

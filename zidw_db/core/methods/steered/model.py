@@ -60,7 +60,7 @@ class Steered(Model):
             try:
                 with self._solvers:
                     tile = self._tiling.tile(self._windows[key])
-                    mine.set_result(tile and fit_tile(tile, self._passes, self._tiling.reach, self._work))
+                    mine.set_result(tile and fit_tile(tile, self._passes, self._work))
             except BaseException as error:
                 mine.set_exception(error)
         return future.result()

@@ -19,9 +19,10 @@ class Patch:
         self._corners = mesh.corners.astype(np.int32)
         self._body = np.where(known, mesh.body, -1).astype(np.int32)
         # Fitted with straight sides, nodes lie outside a curved bed by a twelfth of its second difference.
+        # The fourth difference then takes out exactly what zigzags from node to node.
         for sides in _SIDES:
-            ahead, behind = _differences(mesh, z, sides)
-            z = z + np.nan_to_num(ahead - behind) / 12
+            second = _second_differences(mesh, z, sides)
+            z = z + np.nan_to_num(second) / 12 - np.nan_to_num(_second_differences(mesh, second, sides)) / 24
         slopes = [np.nanmean(_differences(mesh, z, sides), axis=0) for sides in _SIDES]
         self._nodes = np.column_stack([z, *slopes, mesh.to_nodes(z[mesh.corners] @ TWIST)]).astype(np.float32)
 
@@ -37,6 +38,10 @@ def _differences(mesh: Mesh, z: Floats, sides: tuple[tuple[int, int], ...]) -> F
         first, second = mesh.corners[:, start], mesh.corners[:, end]
         rises[0, first] = rises[1, second] = z[second] - z[first]
     return rises
+
+
+def _second_differences(mesh: Mesh, z: Floats, sides: tuple[tuple[int, int], ...]) -> Floats:
+    return np.subtract(*_differences(mesh, z, sides))
 
 
 @kernel()

@@ -36,7 +36,7 @@ class SteeredOptions:
     )
     max_distance: float | None = option(
         None,
-        "Water further than this from every sounding stays empty. Default: 5 to 10 line spacings, as the spacing varies.",
+        "Water further than this from every sounding stays empty. Default: 5 to 10 line spacings.",
         above=0,
     )
     tile_size: int = option(

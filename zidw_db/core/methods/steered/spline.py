@@ -59,7 +59,7 @@ class Spline:
         self._node_weights = np.where(mesh.valence == 4, 1.0, _EDGE_WEIGHT)
 
     def solve(
-        self, tensor: Floats, tension: float, springs: Springs, weight: Floats, pull: Floats, level: Floats
+        self, tensor: Floats, tension: Floats, springs: Springs, weight: Floats, pull: Floats, level: Floats
     ) -> Floats:
         """Node elevations. By element: A's three entries, the weight of its springs, and a pull towards a level."""
         corners = self._mesh.corners
@@ -75,7 +75,7 @@ class Spline:
 def _assemble(
     corners: Ints,
     elements: Floats,
-    tension: float,
+    tension: Floats,
     springs: Floats,
     weight: Floats,
     pull: Floats,
@@ -92,7 +92,7 @@ def _assemble(
                     slot += 1
                 value = elements[element, 4 * i + j]
                 stiffness[slot] += value
-                lower_order[slot] += tension * value + weight[element] * springs[element, 4 * i + j]
+                lower_order[slot] += tension[element] * value + weight[element] * springs[element, 4 * i + j]
                 lower_order[slot] += pull[element] / 16 + (_ANCHOR if i == j else 0.0)
     return stiffness, lower_order
 

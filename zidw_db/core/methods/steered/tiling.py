@@ -1,7 +1,7 @@
 """Cuts a survey into overlapping tiles. Lengths are in working cells, from a corner that moves with the soundings."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -10,7 +10,6 @@ from scipy import ndimage
 from zidw_db.arrays import Floats, Ints
 from zidw_db.core.grid import Grid
 from zidw_db.core.mask import PolygonMask, segments
-from zidw_db.core.methods.steered.evidence import Tile
 from zidw_db.core.methods.steered.settings import Settings
 from zidw_db.core.survey import Survey
 
@@ -22,6 +21,34 @@ _MARGIN = 1.5
 # Keeps round coordinates off the sides of cells, where rounding would decide which cell they fall in.
 _OFFSET = 0.38196601
 _CHUNK = 1_000_000
+
+
+@dataclass(frozen=True)
+class Tile:
+    """The part of a survey that one solve sees, measured from its own south-west corner."""
+
+    shape: tuple[int, int]
+    water: shapely.Geometry
+    """It reaches beyond the tile, so that the tile's sides do not look like shore."""
+    points: Floats
+    z: Floats
+    guides: Floats
+    """Short pieces, as rows of x0, y0, x1, y1, confidence, and 1 for a user's own."""
+    spacing: float
+    """Between lines."""
+    reach: float
+    noise: float
+
+    def coarsened(self, factor: float) -> "Tile":
+        return replace(
+            self,
+            shape=(math.ceil(self.shape[0] / factor), math.ceil(self.shape[1] / factor)),
+            water=shapely.transform(self.water, lambda points: points / factor),
+            points=self.points / factor,
+            guides=self.guides / [factor, factor, factor, factor, 1, 1],
+            spacing=self.spacing / factor,
+            reach=self.reach / factor,
+        )
 
 
 @dataclass(frozen=True)
@@ -65,7 +92,7 @@ class Tiling:
     def __init__(self, survey: Survey, settings: Settings) -> None:
         self._survey, self._noise = survey, settings.noise
         self._spacing = settings.line_spacing / settings.working_cell
-        self.reach = settings.max_distance / settings.working_cell
+        self._reach = settings.max_distance / settings.working_cell
         bounds = survey.water.bounds
         self.x, self.y = _axis(survey.x, bounds[::2], settings), _axis(survey.y, bounds[1::2], settings)
         self._water = shapely.transform(survey.water, self._to_cells)
@@ -103,15 +130,15 @@ class Tiling:
         for home in self._occupied.tolist():
             row, column = divmod(home, self.x.count)
             columns, rows = (
-                self.x.tiles_over(*self.x.span(column, self.reach)),
-                self.y.tiles_over(*self.y.span(row, self.reach)),
+                self.x.tiles_over(*self.x.span(column, self._reach)),
+                self.y.tiles_over(*self.y.span(row, self._reach)),
             )
             keys.update((i, j) for i in columns for j in rows)
         return sorted(keys)
 
     def window(self, key: Key) -> Grid | None:
-        """The cells that a tile solves: more where its water lies far from the soundings. None if it has no such water."""
-        widest = self._window(key, self.reach)
+        """The cells that a tile solves, more where its water lies far from the soundings. None if it has none."""
+        widest = self._window(key, self._reach)
         # Blocks of half a line spacing are fine enough to measure gaps.
         blocks = Grid.covering(widest.bounds, self._spacing / 2)
         row, column = (np.rint(index).astype(np.int64) for index in blocks.locate(*self._soundings(widest)[0].T))
@@ -122,7 +149,7 @@ class Tiling:
         west, south, east, north = self._window(key, 0).bounds
         own = np.outer((blocks.y > south) & (blocks.y < north), (blocks.x > west) & (blocks.x < east))
         gaps = ndimage.distance_transform_edt(empty)[own & ndimage.binary_dilation(self._mask.cells(blocks) | ~empty)]
-        gap = min(gaps.max(initial=0) * blocks.cell, self.reach)
+        gap = min(gaps.max(initial=0) * blocks.cell, self._reach)
         return self._window(key, _MARGIN * self._spacing + gap)
 
     def _window(self, key: Key, margin: float) -> Grid:
@@ -143,7 +170,7 @@ class Tiling:
         return np.vstack(points), np.concatenate(z)
 
     def tile(self, window: Grid) -> Tile | None:
-        """None where the window has no water or no soundings."""
+        """None where the window has no soundings in water."""
         west, south, east, north = window.bounds
         corner = np.array([west, south])
         # Far enough out that no mesh of the tile meets the cut.
@@ -151,11 +178,12 @@ class Tiling:
         parts = shapely.get_parts(shapely.intersection(self._water, frame))
         water = shapely.transform(shapely.MultiPolygon(list(parts[shapely.area(parts) > 0])), lambda xy: xy - corner)
         points, z = self._soundings(window)
-        if water.is_empty or not len(z):
+        shapely.prepare(water)
+        if not any(shapely.intersects_xy(water, some - corner).any() for some in (points[::1000], points)):
             return None
         near = (self._guides[:, :2] >= corner).all(axis=1) & (self._guides[:, :2] < [east, north]).all(axis=1)
         guides = self._guides[near] - [west, south, west, south, 0, 0]
-        return Tile(window.shape, water, points - corner, z, guides, self._spacing, self._noise)
+        return Tile(window.shape, water, points - corner, z, guides, self._spacing, self._reach, self._noise)
 
 
 def _axis(coordinates: Floats, water: tuple[float, ...], settings: Settings) -> Axis:

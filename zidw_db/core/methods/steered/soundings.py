@@ -1,0 +1,80 @@
+"""A tile's soundings on one mesh."""
+
+import numpy as np
+
+from zidw_db.arrays import Floats, Ints
+from zidw_db.core.methods.steered.mesh import Mesh
+from zidw_db.core.methods.steered.spline import Springs
+from zidw_db.core.methods.steered.tiling import Tile
+
+TINY = 1e-24
+_PARTS_PER_CELL = 3
+# In line spacings.
+_NARROWEST_TREND = 0.05
+_GAP_WINDOW = 0.7
+_GAP_LIMITS = 0.5, 2.5
+_GAP_POWER = 0.7
+# A share of the distance from the mean to the highest or the lowest sounding.
+_OVERSHOOT = 0.25
+
+
+class Soundings:
+    """Averaged over parts of cells, so that dense pings and duplicates count for no more than their area."""
+
+    def __init__(self, mesh: Mesh, tile: Tile) -> None:
+        self.spacing, self.noise = tile.spacing, tile.noise
+        self.element, points, z = _thinned(mesh, tile)
+        body = mesh.body[self.element]
+        self.sounded = np.bincount(body, minlength=mesh.bodies) > 0
+        self.planes = _trends(body, mesh.bodies, points, z, _NARROWEST_TREND * tile.spacing)
+        self.z = z - self.trend(body, points)
+        """Above the trend, like every elevation on the mesh."""
+        self._lowest, self._highest = np.full(mesh.bodies, -TINY), np.full(mesh.bodies, TINY)
+        np.minimum.at(self._lowest, body, self.z)
+        np.maximum.at(self._highest, body, self.z)
+        self.springs = Springs.at_points(mesh, self.element, points, self.z)
+        shares = np.bincount(mesh.corners[self.element].ravel(), mesh.shapes(self.element, points).ravel(), mesh.nodes)
+        self.crowding = np.maximum(mesh.to_elements(shares**2) / (mesh.to_elements(shares) + TINY), 1)
+        """By element: how many of these points share a node."""
+        self.distance = np.minimum(mesh.distance_to(points), sum(mesh.shape))
+        # Between parallel lines the mean distance is a quarter of their spacing.
+        gap = 4 * mesh.blur(self.distance, _GAP_WINDOW * tile.spacing) / tile.spacing
+        self.gap = tile.spacing * gap.clip(*_GAP_LIMITS) ** _GAP_POWER
+        """By element: the local line spacing, drawn somewhat towards the typical one."""
+
+    def trend(self, body: Ints, points: Floats) -> Floats:
+        height, by_x, by_y = self.planes[body].T
+        return height + by_x * points[:, 0] + by_y * points[:, 1]
+
+    def reined_in(self, z: Floats, body: Ints) -> Floats:
+        """Level off smoothly where the spline runs on beyond the highest or the lowest sounding."""
+        limit = np.where(z > 0, self._highest[body], self._lowest[body])
+        beyond = (z / limit - 1) / _OVERSHOOT
+        return np.where(beyond > 0, limit * (1 + _OVERSHOOT * np.tanh(beyond)), z)
+
+
+def _thinned(mesh: Mesh, tile: Tile) -> tuple[Ints, Floats, Floats]:
+    element = mesh.locate(*tile.points.T)
+    wet = element >= 0
+    part = (tile.points[wet] % 1 * _PARTS_PER_CELL).astype(np.int64) @ [1, _PARTS_PER_CELL]
+    key = element[wet] * _PARTS_PER_CELL**2 + part
+    counts = np.bincount(key)
+    used = np.flatnonzero(counts)
+    x, y, z = (np.bincount(key, values[wet])[used] / counts[used] for values in (*tile.points.T, tile.z))
+    return used // _PARTS_PER_CELL**2, np.column_stack([x, y]), z
+
+
+def _trends(body: Ints, bodies: int, points: Floats, z: Floats, narrowest: float) -> Floats:
+    """A plane for each body of water, which tension would flatten. It tilts only as far as it explains the bed."""
+    count = np.maximum(np.bincount(body, minlength=bodies), 1)
+    values = np.column_stack([points, z])
+    mean = np.column_stack([np.bincount(body, column, bodies) / count for column in values.T])
+    centred = (values - mean[body]).T
+    moments = np.array([[np.bincount(body, a * b, bodies) / count for a in centred] for b in centred]).T
+    spreads, axes = np.linalg.eigh(moments[:, :2, :2])
+    along_axes = np.einsum("bij,bi->bj", axes, moments[:, :2, 2])
+    # One line says nothing of the tilt across it.
+    slopes = np.where(spreads > narrowest**2, along_axes / np.maximum(spreads, narrowest**2), 0)
+    explained = (slopes * along_axes).sum(axis=1) / (moments[:, 2, 2] + TINY)
+    slopes = np.einsum("bij,bj->bi", axes, slopes) * explained[:, None]
+    return np.column_stack([mean[:, 2] - (slopes * mean[:, :2]).sum(axis=1), slopes])
