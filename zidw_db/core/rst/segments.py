@@ -17,10 +17,14 @@ from zidw_db.core.rst.thinning import one_per_box
 from zidw_db.core.work import Work
 from zidw_db.errors import ZidwError
 
-# In half sides of a segment: its weight fades over this much on either side of its edge,
-_FADE = 0.3
-# and its nearest points must reach this far from its centre.
-_LEAST_REACH = 1.6
+# In half sides of a segment: its weight fades over this much on either side of its edge.
+_FADE = 0.9
+# Its nearest points must reach as far as its weight, or the blend would not pass through them all.
+_REACH = 1 + _FADE
+# Where ground at one of the probes is this share of that reach from any point, far points matter, and more are taken.
+_WIDE_GAP = 0.25
+_PROBES = np.array([(i, j) for i in (-1.3, 0, 1.3) for j in (-1.3, 0, 1.3)])
+_LEAST_RING = 40
 # Keeps the matrix positive definite against rounding when no smoothing is asked for.
 _LEAST_SMOOTHING = 1e-7
 _CACHED_SEGMENTS = 4096
@@ -85,7 +89,7 @@ class SegmentedSpline:
 
     def _leaves(self, square: _Square, targets: Ints, u: Floats, v: Floats) -> Iterator[tuple[_Square, Ints]]:
         """The segments under `square`, each with the targets at which it has weight."""
-        near = np.flatnonzero(np.maximum(abs(u - square.u), abs(v - square.v)) < (1 + _FADE) * square.half)
+        near = np.flatnonzero(np.maximum(abs(u - square.u), abs(v - square.v)) < _REACH * square.half)
         if len(near) == 0:
             return
         if len(near) < len(targets):
@@ -100,7 +104,7 @@ class SegmentedSpline:
         if len(self._z) <= self._npmin:
             return True
         (crowd, reach), _ = self._tree.query(square[:2], [self._segmax + 1, self._npmin], p=np.inf)
-        return bool(crowd > square.half and reach > _LEAST_REACH * square.half)
+        return bool(crowd > square.half and reach > _REACH * square.half)
 
     def _neighbourhood(self, square: _Square) -> Ints:
         """The nearest points, then sparser rings of farther ones. Without the rings, segments on the two sides of a
@@ -109,12 +113,20 @@ class SegmentedSpline:
             return np.arange(len(self._z))
         distances, nearest = self._tree.query(square[:2], self._npmin, p=np.inf)
         chosen, inner = [nearest], distances[-1]
-        while len(chosen) == 1 or inner < min(2 * self._gap, 2 * self._root.half):
-            indices, tree = self._sample(round(math.log2(inner / 2)))
-            ring = indices[tree.query_ball_point(square[:2], 2 * inner, p=np.inf)]
-            chosen.append(ring[abs(self._points[ring] - square[:2]).max(axis=1) > inner])
-            inner *= 2
+        in_gap = self._tree.query(square.half * _PROBES + square[:2])[0].max() > _WIDE_GAP * inner
+        budget = self._npmin // 2
+        while len(chosen) < 2 + in_gap or inner < min(2 * self._gap, 2 * self._root.half):
+            level = round(math.log2(inner / (16 if in_gap else 1.5)))
+            while len(ring := self._ring(square, inner, level)) > max(budget, _LEAST_RING):
+                level += 1
+            chosen.append(ring)
+            inner, budget = 2 * inner, budget // 2
         return np.unique(np.concatenate(chosen))
+
+    def _ring(self, square: _Square, inner: float, level: int) -> Ints:
+        indices, tree = self._sample(level)
+        near = indices[tree.query_ball_point(square[:2], 2 * inner, p=np.inf)]
+        return near[abs(self._points[near] - square[:2]).max(axis=1) > inner]
 
     def _thin(self, level: int) -> tuple[Ints, KDTree]:
         indices = one_per_box(self._points[:, 0], self._points[:, 1], 2.0**level)
