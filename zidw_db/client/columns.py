@@ -57,7 +57,7 @@ def shapes_in(path: str | os.PathLike[str], srid: int, outline: bool = True) -> 
     return read_shapes(os.fspath(path), outline=outline).in_system(parse_crs(srid))
 
 
-def geometry_argument(shape: Shape | None, srid: int, outline: bool = True) -> str | None:
+def geometry_argument(shape: Shape | None, srid: int, outline: bool = True) -> bytes | None:
     """For a parameter of type geometry. All of a file's shapes make one, and `outline` closes those of a .pol."""
     if shape is None:
         return None

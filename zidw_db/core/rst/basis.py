@@ -50,12 +50,13 @@ def _look_up(table: Floats, rho: float) -> float:
 
 
 @kernel(fastmath=True)
-def basis_matrix(table: Floats, u: Floats, v: Floats) -> Floats:
-    """R between all pairs of points."""
+def upper_matrix(table: Floats, u: Floats, v: Floats, ceiling: float, smooth: float) -> Floats:
+    """`ceiling` minus R between all pairs of points, with `smooth` added to the diagonal. Below that it is unset."""
     matrix = np.empty((len(u), len(u)))
     for i in range(len(u)):
-        for j in range(i + 1):
-            matrix[i, j] = matrix[j, i] = _look_up(table, (u[i] - u[j]) ** 2 + (v[i] - v[j]) ** 2)
+        matrix[i, i] = ceiling + smooth
+        for j in range(i + 1, len(u)):
+            matrix[i, j] = ceiling - _look_up(table, (u[i] - u[j]) ** 2 + (v[i] - v[j]) ** 2)
     return matrix
 
 

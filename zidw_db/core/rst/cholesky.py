@@ -13,7 +13,8 @@ _dposv = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 8)(
 
 
 def solve_symmetric(matrix: Floats, sides: Floats) -> Floats | None:
-    """A solution for each row of `sides`, or None if the matrix is not positive definite. Overwrites the matrix."""
+    """A solution for each row of `sides`, or None if the matrix is not positive definite. Reads the upper triangle
+    only, and overwrites it."""
     solutions = np.array(sides, np.float64, order="C")
     count, size = solutions.shape
     factor = np.ascontiguousarray(matrix, np.float64).reshape(size, size)

@@ -21,8 +21,8 @@ from zidw_db.errors import ZidwError
 _FADE = 0.9
 # Its nearest points must reach as far as its weight, or the blend would not pass through them all.
 _REACH = 1 + _FADE
-# Where ground at one of the probes is this share of that reach from any point, far points matter, and more are taken.
-_WIDE_GAP = 0.25
+# Where ground at one of the probes is this share of that reach from any point, far points matter too.
+_WIDE_GAP = 0.27
 _PROBES = np.array([(i, j) for i in (-1.3, 0, 1.3) for j in (-1.3, 0, 1.3)])
 _LEAST_RING = 40
 # Keeps the matrix positive definite against rounding when no smoothing is asked for.
@@ -67,6 +67,7 @@ class SegmentedSpline:
         self._tree = KDTree(points, balanced_tree=False)
         west, south, east, north = bounds
         self._root = _Square((west + east) / 2, (south + north) / 2, max(east - west, north - south) / 2)
+        self._nearest = lru_cache(64)(self._find_nearest)
         self._sample = cache(self._thin)
         self._spline = lru_cache(_CACHED_SEGMENTS)(self._solve)
         self._is_leaf = lru_cache(4 * _CACHED_SEGMENTS)(self._is_small_enough)
@@ -103,25 +104,28 @@ class SegmentedSpline:
     def _is_small_enough(self, square: _Square) -> bool:
         if len(self._z) <= self._npmin:
             return True
-        (crowd, reach), _ = self._tree.query(square[:2], [self._segmax + 1, self._npmin], p=np.inf)
-        return bool(crowd > square.half and reach > _REACH * square.half)
+        distances, _ = self._nearest(square)
+        return bool(distances[self._segmax] > square.half and distances[-1] > _REACH * square.half)
+
+    def _find_nearest(self, square: _Square) -> tuple[Floats, Ints]:
+        return self._tree.query(square[:2], self._npmin, p=np.inf)
 
     def _neighbourhood(self, square: _Square) -> Ints:
-        """The nearest points, then sparser rings of farther ones. Without the rings, segments on the two sides of a
-        gap would each see one sounding line only, and disagree."""
+        """The nearest points and, beside a wide gap, sparser rings of farther ones. Without those, segments on the two
+        sides of the gap would each see one sounding line only, and disagree."""
         if len(self._z) <= self._npmin:
             return np.arange(len(self._z))
-        distances, nearest = self._tree.query(square[:2], self._npmin, p=np.inf)
-        chosen, inner = [nearest], distances[-1]
-        in_gap = self._tree.query(square.half * _PROBES + square[:2])[0].max() > _WIDE_GAP * inner
-        budget = self._npmin // 2
-        while len(chosen) < 2 + in_gap or inner < min(2 * self._gap, 2 * self._root.half):
-            level = round(math.log2(inner / (16 if in_gap else 1.5)))
+        distances, nearest = self._nearest(square)
+        chosen, inner, budget = [nearest], distances[-1], self._npmin // 2
+        if self._tree.query(square.half * _PROBES + square[:2])[0].max() < _WIDE_GAP * inner:
+            return nearest
+        while len(chosen) < 3 or inner < min(2 * self._gap, 2 * self._root.half):
+            level = round(math.log2(inner / max(budget, _LEAST_RING) * 12))
             while len(ring := self._ring(square, inner, level)) > max(budget, _LEAST_RING):
                 level += 1
             chosen.append(ring)
             inner, budget = 2 * inner, budget // 2
-        return np.unique(np.concatenate(chosen))
+        return np.concatenate(chosen)
 
     def _ring(self, square: _Square, inner: float, level: int) -> Ints:
         indices, tree = self._sample(level)
@@ -136,9 +140,8 @@ class SegmentedSpline:
         """As sum(b) = 0, a constant may be added to the matrix. A large one makes it fit for Cholesky's method."""
         chosen = self._neighbourhood(square)
         u, v = self._points[chosen, 0], self._points[chosen, 1]
-        matrix = basis.basis_matrix(basis.tables()[0], u, v)
-        np.subtract(2 * matrix.max() + 1, matrix, out=matrix)
-        matrix.flat[:: len(u) + 1] += self._smooth
+        ceiling = 2 * math.log1p(np.ptp(u) ** 2 + np.ptp(v) ** 2) + 2
+        matrix = basis.upper_matrix(basis.tables()[0], u, v, ceiling, self._smooth)
         solved = solve_symmetric(matrix, np.stack([self._z[chosen], np.ones(len(u))]))
         if solved is None:
             raise ZidwError("The spline's equations are singular.", "Raise tension, smooth or dmin.")
