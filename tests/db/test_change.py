@@ -7,6 +7,7 @@ import numpy as np
 import psycopg
 import pyogrio
 import pytest
+import rasterio
 import shapely
 
 from tests.support.database import add_survey, refused
@@ -20,6 +21,7 @@ from zidw_db.client.change import (
     update_change,
 )
 from zidw_db.client.connection import records, scalar
+from zidw_db.client.importing import import_raster
 from zidw_db.client.surfaces import elevation_at, interpolate, read_surface
 from zidw_db.synthetic import harbour
 
@@ -32,7 +34,7 @@ def survey(db, name, years, seed, *, site="harbour", raise_by=0.0, z_per_metre=1
     x, y, z = harbour.soundings(years, seed).T
     day = f"{2020 + years}-06-01"
     add_survey(db, name, x, y, (z + raise_by) * z_per_metre, water=harbour.WATER, site=site, surveyed_on=day)
-    return interpolate(name, method="rst", cell_size=cell_size, name=name, dsn=db)
+    return interpolate(name, cell_size=cell_size, name=name, dsn=db)
 
 
 @pytest.fixture(scope="module")
@@ -121,6 +123,24 @@ def test_another_datum_unit_and_cell_size(db):
 
     rate = elevation_at(trend(surfaces=["y2", "old", "y1"], shifts=[0, 2, 0], dsn=db), 200_300, 50_015, dsn=db)
     assert rate == pytest.approx(harbour.SILTING, abs=0.1)
+
+
+def test_imported_rasters_with_and_without_an_uncertainty(db, tmp_path):
+    layout = {"crs": "EPSG:27700", "transform": rasterio.Affine(1, 0, 200_000, 0, -1, 50_320), "dtype": "float32"}
+    with rasterio.open(tmp_path / "lidar.tif", "w", "GTiff", 600, 320, 1, **layout) as raster:
+        raster.write(harbour.bed(X, Y, 4)[::-1].astype(np.float32), 1)
+    truth = (harbour.bed(X, Y, 4) - harbour.bed(X, Y, 2))[IN_BERTH].sum()
+
+    def net(uncertainty):
+        import_raster(tmp_path / "lidar.tif", "harbour", date="2024-06-01", uncertainty=uncertainty, dsn=db)
+        found = change_volumes(difference("y2", "lidar", dsn=db), areas=harbour.BERTH, dsn=db)
+        return found["low"][2], found["volume"][2], found["high"][2]
+
+    low, _, high = net(0.05)
+    assert 0.7 * truth < low < truth < high < 1.3 * truth
+    assert net(None) == pytest.approx([np.nan, truth, np.nan], rel=0.03, nan_ok=True)
+    with refused(db, "no uncertainty", "Import it again"):
+        db.execute("SELECT zidw.trend('harbour')")
 
 
 def test_standing_layers_follow_the_dates_that_there_are(db):

@@ -48,7 +48,7 @@ def difference(
         areas, shifts = [geometry_argument(area, srid) for area, _ in pairs], floats(step for _, step in pairs)
         return scalar(
             connection,
-            "SELECT zidw.difference(%s, %s, %s, %s::float8, %s::text[]::geometry[], %s::float8[], %s)",
+            "SELECT zidw.difference(%s, %s, %s, %s::float8, %s::bytea[]::geometry[], %s::float8[], %s)",
             (earlier, later, name, shift, areas, shifts, statistic),
         )
 
@@ -156,7 +156,7 @@ def _by_area(
     named = areas if isinstance(areas, Mapping) else {"all": areas}
     found = fetch(
         connection,
-        f"SELECT a.name, v.* FROM unnest(%s::text[], %s::text[]::geometry[]) a (name, geom), {call} v",
+        f"SELECT a.name, v.* FROM unnest(%s::text[], %s::bytea[]::geometry[]) a (name, geom), {call} v",
         ([str(name) for name in named], [geometry_argument(area, srid) for area in named.values()], *arguments),
     )
     return saved(found, output, srid)

@@ -1,6 +1,7 @@
 """The SQL functions for differences and volumes."""
 
 import json
+import math
 from typing import Any
 
 from zidw_db.core.change.difference import Difference
@@ -98,4 +99,6 @@ def _volumes(source: RasterSource, row: Row, level: float, inside: str | None, e
 
 def _columns(part: Volume, found: Volumes) -> tuple[float | None, ...]:
     """Where nothing was surveyed the volume is unknown, which is not the same as 0."""
-    return part if found.net.area else (None, None, None, None, 0.0)
+    if not found.net.area:
+        return None, None, None, None, 0.0
+    return (part.volume, None, None, None, part.area) if math.isnan(part.high) else part

@@ -12,8 +12,8 @@ Z_95 = 1.96
 
 def with_significance(value: Floats, sd: Floats) -> Cells:
     """Three bands: the value, its standard deviation, and -1, 0 or 1 for a sure fall, no sure change or a sure rise."""
-    bands = np.array([value, sd, np.sign(value) * (abs(value) > Z_95 * sd) + 0.0], np.float32)
-    return np.where(np.isfinite(value + sd), bands, np.float32("nan"))
+    judged = np.where(np.isfinite(value + sd), [sd, np.sign(value) * (abs(value) > Z_95 * sd) + 0.0], np.nan)
+    return np.array([value, *judged], np.float32)
 
 
 class Difference:

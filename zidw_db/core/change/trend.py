@@ -73,6 +73,11 @@ class Series:
 
     def fit(self, window: Grid, least_dates: int) -> Fit:
         z, sd = np.stack([bed.read(window)[:2] for bed in self._beds], axis=1, dtype=np.float64)
+        if (np.isfinite(z) & np.isnan(sd)).any():
+            raise ZidwError(
+                "An imported surface has cells with no uncertainty, so it cannot be weighed against the others.",
+                "Import it again with an uncertainty, or list the surfaces without it.",
+            )
         return Fit(self._years, z, sd, least_dates)
 
 

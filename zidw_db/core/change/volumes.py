@@ -41,7 +41,8 @@ class Volumes(NamedTuple):
 
 
 def volumes(source: RasterSource, level: float, errors: ErrorModel, z_factor: float, work: Work) -> Volumes:
-    """The first two bands are a value and its standard deviation. `z_factor` turns them into the horizontal unit."""
+    """The first two bands are a value and its standard deviation. `z_factor` turns them into the horizontal unit.
+    The bounds are NaN if a cell has no deviation."""
     grid = source.grid
     # Deviations are summed in bins well inside the correlation length, which bounds memory and time.
     side = max(1, int(errors.length / grid.cell / _BINS_PER_LENGTH), math.ceil(max(grid.shape) / _MOST_BINS_A_SIDE))
@@ -49,7 +50,7 @@ def volumes(source: RasterSource, level: float, errors: ErrorModel, z_factor: fl
 
     def measure(block: Grid) -> tuple[Grid, Floats, Floats]:
         value, sd = source.read(block)[:2].astype(np.float64)
-        known = np.isfinite(value + sd)
+        known = np.isfinite(value)
         height = value[known] - level
         sure = abs(height) > Z_95 * sd[known]
         sums = [[part[part > 0].sum(), part[sure & (part > 0)].sum(), (part > 0).sum()] for part in (-height, height)]
@@ -69,7 +70,9 @@ def volumes(source: RasterSource, level: float, errors: ErrorModel, z_factor: fl
 
     def one_side(sums: list[float], net: float) -> Volume:
         volume, significant, area = sums
-        return Volume(volume, max(max(volume - noise, net) - margin, 0.0), volume + margin, significant, area)
+        return Volume(
+            volume, float(np.max([volume - noise - margin, net - margin, 0])), volume + margin, significant, area
+        )
 
     return Volumes(
         one_side(below, -net),

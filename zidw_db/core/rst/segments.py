@@ -25,6 +25,8 @@ _REACH = 1 + _FADE
 _WIDE_GAP = 0.27
 _PROBES = np.array([(i, j) for i in (-1.3, 0, 1.3) for j in (-1.3, 0, 1.3)])
 _LEAST_RING = 40
+# About how much sounding line a ring holds, in inner radii: a first guess at how thinly to sample it.
+_RING_LENGTH = 12
 # Keeps the matrix positive definite against rounding when no smoothing is asked for.
 _LEAST_SMOOTHING = 1e-7
 _CACHED_SEGMENTS = 4096
@@ -120,7 +122,7 @@ class SegmentedSpline:
         if self._tree.query(square.half * _PROBES + square[:2])[0].max() < _WIDE_GAP * inner:
             return nearest
         while len(chosen) < 3 or inner < min(2 * self._gap, 2 * self._root.half):
-            level = round(math.log2(inner / max(budget, _LEAST_RING) * 12))
+            level = round(math.log2(_RING_LENGTH * inner / max(budget, _LEAST_RING)))
             while len(ring := self._ring(square, inner, level)) > max(budget, _LEAST_RING):
                 level += 1
             chosen.append(ring)
