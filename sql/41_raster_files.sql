@@ -169,6 +169,7 @@ BEGIN
         PERFORM zidw._fail('This transaction''s snapshot may hide surfaces that others have since committed.',
             'Run zidw.vacuum_rasters() at the isolation level READ COMMITTED.');
     END IF;
+    PERFORM zidw._retry_layouts();
     RETURN zidw._sweep();
 END $$;
 COMMENT ON FUNCTION zidw.vacuum_rasters IS 'Deletes the raster files that replaced, dropped or rolled-back surfaces '

@@ -83,3 +83,45 @@ def dump_and_restore(source, target, archive, *restore_flags):
 def scalar_at(dsn, sql, arguments=None):
     with connect(dsn) as connection:
         return scalar(connection, sql, arguments)
+
+
+HOSTILE_NAMES = [
+    """it's "x"; DROP TABLE y; --""",
+    "../../up",
+    "<script>alert(1)</script>",
+    "=1+1",
+    "a, b::c\\ %s %I\té",
+]
+
+
+def populate(db):
+    """A current surface with an overview, a stale one, a queued job, and every hostile name in every role."""
+    add_plane(db, surveyed_on="2020-02-03")
+    db.execute("SELECT zidw.build_zones('plane')")
+    build(db, cell_size=0.125)
+    db.execute("SELECT zidw.submit('plane', 'tin', 5, 'queued')")
+    for name in HOSTILE_NAMES:
+        add_plane(db, name)
+        build(db, name, name, cell_size=10)
+    deepen(db, HOSTILE_NAMES[0])
+
+
+def contents(db):
+    """All that a restore must bring back, but for where the files are."""
+    found = {}
+    tables = db.execute(
+        """SELECT oid::regclass::text FROM pg_class WHERE relnamespace = 'zidw'::regnamespace AND relkind = 'r'
+        AND relname NOT IN ('_retired_files', '_pending_layouts')"""
+    )
+    for (table,) in tables.fetchall():
+        found[table] = db.execute(f"SELECT (to_jsonb(t) - 'file')::text FROM {table} t ORDER BY 1").fetchall()
+    for (name,) in db.execute("SELECT tablename FROM pg_tables WHERE schemaname = 'zidw_rasters'").fetchall():
+        found[name] = cells(db, name)
+    for query in (
+        "SELECT sequencename, coalesce(last_value, 0) FROM pg_sequences WHERE schemaname = 'zidw' ORDER BY 1",
+        "SELECT to_jsonb(r) - 'r_table_catalog' FROM raster_columns r ORDER BY r_table_name",
+        "SELECT o_table_name, r_table_name, overview_factor FROM raster_overviews ORDER BY 1",
+        "SELECT surface, stale FROM zidw.surface_status ORDER BY 1",
+    ):
+        found[query] = db.execute(query).fetchall()
+    return found

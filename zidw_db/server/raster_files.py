@@ -1,11 +1,13 @@
 """Checking, copying and removing raster files. Paths come from the database, never from a user."""
 
 import hashlib
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from zidw_db.errors import ZidwError
 from zidw_db.server.database import entry, scalar
+from zidw_db.server.geotiff_writer import _sync_folder
 
 _PIECE_BYTES = 1 << 22
 
@@ -34,6 +36,31 @@ def problem(file: str, sha256: str) -> str | None:
     except OSError:
         return "unreadable"
     return None if digest.hexdigest() == sha256 else "altered"
+
+
+@entry
+def append(file: str, piece: bytes) -> None:
+    _write(Path(file), [piece])
+
+
+@entry
+def copy(source: str, file: str) -> None:
+    _write(Path(file), _pieces(source))
+
+
+def _write(path: Path, pieces: Iterable[bytes]) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("ab") as target:
+            target.writelines(pieces)
+            target.flush()
+            os.fsync(target.fileno())
+        _sync_folder(path.parent)
+    except OSError as error:
+        raise ZidwError(
+            f"The server could not copy a raster into {path.parent}: {error.strerror}.",
+            "Free some space there, or make the folder writable by the server's user.",
+        ) from error
 
 
 def _pieces(file: str) -> Iterator[bytes]:

@@ -1,5 +1,6 @@
 """Setting a database up."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,12 +12,25 @@ def install(
     runtime_dir: Annotated[str | None, typer.Option(help="A folder on the server for its Python libraries.")] = None,
     raster_dir: Annotated[str | None, typer.Option(help="A folder on the server for raster files.")] = None,
     warm: Annotated[bool, typer.Option(help="Compile the kernels now instead of at first use.")] = True,
+    extension: Annotated[
+        bool, typer.Option("--extension", help="Write the files for CREATE EXTENSION zidw, and install from them.")
+    ] = False,
+    extension_dir: Annotated[
+        Path | None, typer.Option(help="Write those files here instead of into the server's extension folder.")
+    ] = None,
     dsn: Dsn = None,
 ) -> None:
     """Set a database up, or upgrade it. Needs a superuser. Safe to repeat."""
     from zidw_db.client.setup.install import install
 
-    install(runtime_dir=runtime_dir, raster_dir=raster_dir, warm=warm, dsn=dsn)
+    install(
+        runtime_dir=runtime_dir,
+        raster_dir=raster_dir,
+        warm=warm,
+        extension=extension,
+        extension_dir=extension_dir,
+        dsn=dsn,
+    )
 
 
 def register(app: typer.Typer) -> None:

@@ -6,46 +6,68 @@ from typing import Any
 from psycopg import sql
 
 from zidw_db._version import __version__
-from zidw_db.client.connection import Connection, Target, connect, log, scalar
+from zidw_db.client.connection import Connection, Target, connect, log, records, scalar
+from zidw_db.client.setup.extension import install_extension, is_extension
 from zidw_db.client.setup.prerequisites import EXTENSIONS, installed_record, missing_prerequisites
 from zidw_db.client.setup.runtime import ServerHost, deploy_runtime
-from zidw_db.client.setup.schema import functions_sql, migration_sql
+from zidw_db.client.setup.schema import apply_schema
 from zidw_db.client.setup.sources import source_digest
 from zidw_db.errors import ZidwError
 
 _METHODS_TO_WARM = ("zidw", "steered", "mebaa", "hydraulic_spline", "rst", "idw", "tin")
+_POSTGIS_SCHEMA = """SELECT nspname FROM pg_extension JOIN pg_namespace n ON n.oid = extnamespace
+    WHERE extname = 'postgis' """
 
 
 def install(
-    *, runtime_dir: str | None = None, raster_dir: str | None = None, warm: bool = True, dsn: Target = None
+    *,
+    runtime_dir: str | None = None,
+    raster_dir: str | None = None,
+    warm: bool = True,
+    extension: bool = False,
+    extension_dir: str | os.PathLike[str] | None = None,
+    dsn: Target = None,
 ) -> None:
     """Install or upgrade zidw as a superuser, all or nothing. Safe to repeat.
 
-    The two folders are on the server. They default to those of the last install, or else to `zidw/runtime` and
+    The first two folders are on the server. They default to those of the last install, or else to `zidw/runtime` and
     `zidw/rasters` in the home of the server's user. `warm` compiles the kernels now instead of at first use.
+
+    `extension` writes the files for `CREATE EXTENSION zidw` into the server's extension folder and installs from
+    them. `extension_dir` is a folder on this machine to write them to instead.
     """
     with connect(dsn) as connection:
         with connection.transaction():
             installation = prepare_server(connection, runtime_dir, raster_dir)
-            connection.execute("CREATE SCHEMA IF NOT EXISTS zidw")
-            apply_schema(connection, installation)
+            if extension or extension_dir or is_extension(connection):
+                install_extension(connection, installation, extension_dir)
+            else:
+                apply_schema(connection, installation)
         log.info("zidw %s is installed in database %s", __version__, connection.info.dbname)
-        for method in _METHODS_TO_WARM if warm else ():
-            log.info("Compiling method %s", method)
-            connection.execute("SELECT zidw._warm_up(%s)", (method,))
+        if warm:
+            _try_out(connection)
+
+
+def _try_out(connection: Connection) -> None:
+    for problem in records(connection, "SELECT * FROM zidw.check_setup() WHERE NOT ok"):
+        log.warning("%(item)s: %(detail)s. %(cure)s", problem)
+    for method in _METHODS_TO_WARM:
+        log.info("Compiling method %s", method)
+        connection.execute("SELECT zidw._warm_up(%s)", (method,))
 
 
 def prepare_server(connection: Connection, runtime_dir: str | None, raster_dir: str | None) -> dict[str, Any]:
-    """Everything but our own SQL: extensions, settings, folders and runtime. Returns what the SQL must record."""
-    if not scalar(connection, "SELECT rolsuper FROM pg_roles WHERE rolname = current_user"):
-        raise ZidwError("Installing needs a superuser, because PL/Python does.", "Connect as one, such as postgres.")
+    """Everything but our own SQL: extensions, folders and runtime. Returns what the SQL must record."""
+    require_superuser(connection, "Installing needs a superuser, because PL/Python does.")
     if problems := missing_prerequisites(connection):
         raise problems[0]
     connection.execute("SET LOCAL client_min_messages = warning")
     connection.execute("SELECT pg_advisory_xact_lock(hashtextextended('zidw install', 0))")
     for extension in EXTENSIONS:
-        connection.execute(sql.SQL("CREATE EXTENSION IF NOT EXISTS {} CASCADE").format(sql.Identifier(extension)))
-    _enable_out_db_rasters(connection)
+        # Raster support has to share the schema of PostGIS.
+        beside = scalar(connection, _POSTGIS_SCHEMA) if extension == "postgis_raster" else None
+        schema = sql.SQL("SCHEMA {}").format(sql.Identifier(beside)) if beside else sql.SQL("")
+        connection.execute(sql.SQL("CREATE EXTENSION IF NOT EXISTS {} {}").format(sql.Identifier(extension), schema))
 
     host, earlier = ServerHost(connection), installed_record(connection) or {}
     default = f"{host.facts['home']}/zidw"
@@ -62,24 +84,6 @@ def prepare_server(connection: Connection, runtime_dir: str | None, raster_dir: 
     }
 
 
-def apply_schema(connection: Connection, installation: dict[str, Any]) -> None:
-    callers_path = scalar(connection, "SHOW search_path")
-    connection.execute(
-        """SELECT set_config('search_path', format('pg_catalog, %s, pg_temp', extnamespace::regnamespace), true)
-        FROM pg_extension WHERE extname = 'postgis'"""
-    )
-    migrated = scalar(connection, "SELECT to_regclass('zidw._alembic_version') IS NOT NULL")
-    current = scalar(connection, "SELECT version_num FROM zidw._alembic_version") if migrated else None
-    connection.execute((migration_sql(current) + functions_sql(installation)).encode())
-    connection.execute("SELECT set_config('search_path', %s, true)", (callers_path,))
-
-
-def _enable_out_db_rasters(connection: Connection) -> None:
-    """For every role that connects from now on, and for this connection. Drivers already enabled stay so."""
-    drivers = (scalar(connection, "SELECT current_setting('postgis.gdal_enabled_drivers', true)") or "").split()
-    if not {"GTiff", "ENABLE_ALL"} & set(drivers):
-        drivers = [driver for driver in drivers if driver != "DISABLE_ALL"] + ["GTiff"]
-    for name, value in (("enable_outdb_rasters", "true"), ("gdal_enabled_drivers", " ".join(drivers))):
-        setting = sql.SQL("SET {} = {}").format(sql.Identifier("postgis", name), value)
-        connection.execute(sql.SQL("ALTER DATABASE {} {}").format(sql.Identifier(connection.info.dbname), setting))
-        connection.execute(setting)
+def require_superuser(connection: Connection, reason: str) -> None:
+    if not scalar(connection, "SELECT rolsuper FROM pg_roles WHERE rolname = current_user"):
+        raise ZidwError(reason, "Connect as one, such as postgres.")

@@ -9,26 +9,63 @@ from alembic.config import Config
 from alembic.script import ScriptDirectory
 from psycopg import sql
 
+from zidw_db.client.connection import Connection, scalar
 from zidw_db.client.setup.sources import MIGRATIONS, sql_files
 from zidw_db.errors import ZidwError
 
+# Functions keep this path, and a schema's owner could replace what is in it.
+PREAMBLE = """
+SELECT set_config('search_path', format('pg_catalog, %s, pg_temp', extnamespace::regnamespace), true)
+FROM pg_catalog.pg_extension WHERE extname = 'postgis';
+DO $$ BEGIN
+    IF to_regnamespace('zidw') IS NULL THEN
+        CREATE SCHEMA zidw;
+    ELSIF NOT (SELECT rolsuper FROM pg_namespace n JOIN pg_roles r ON r.oid = nspowner WHERE nspname = 'zidw') THEN
+        RAISE 'Schema zidw belongs to a role that is not a superuser.' USING HINT = 'Rename or drop that schema.';
+    END IF;
+END $$;
+"""
 
-def migration_sql(current: str | None) -> str:
-    """Alembic's SQL from a stored revision, or from nothing, to the newest."""
+
+def apply_schema(connection: Connection, installation: dict[str, Any]) -> None:
+    run_script(connection, migration_sql(stored_revision(connection)) + functions_sql(installation))
+
+
+def run_script(connection: Connection, script: str) -> None:
+    callers_path = scalar(connection, "SHOW search_path")
+    connection.execute((PREAMBLE + script).encode())
+    connection.execute("SELECT set_config('search_path', %s, true)", (callers_path,))
+
+
+def stored_revision(connection: Connection) -> str | None:
+    migrated = scalar(connection, "SELECT to_regclass('zidw._alembic_version') IS NOT NULL")
+    return scalar(connection, "SELECT version_num FROM zidw._alembic_version") if migrated else None
+
+
+def revisions() -> list[str]:
+    """Oldest first."""
+    return [script.revision for script in ScriptDirectory(MIGRATIONS).walk_revisions()][::-1]
+
+
+def require_known(revision: str | None, what: str = "This database") -> None:
+    if revision not in (None, *revisions()):
+        raise ZidwError(
+            f"{what} comes from a later release of zidw-db (its tables are at revision {revision}).",
+            "Upgrade the zidw-db package on this machine.",
+        )
+
+
+def migration_sql(current: str | None, target: str = "head") -> str:
+    """Alembic's SQL from a stored revision, or from nothing."""
+    require_known(current)
     output = io.StringIO()
     config = Config(output_buffer=output)
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    if current not in (None, *(script.revision for script in ScriptDirectory.from_config(config).walk_revisions())):
-        raise ZidwError(
-            f"This database was set up by a later release of zidw-db (its tables are at revision {current}).",
-            "Upgrade the zidw-db package on this machine.",
-        )
-    command.upgrade(config, f"{current}:head" if current else "head", sql=True)
+    command.upgrade(config, f"{current}:{target}" if current else target, sql=True)
     return output.getvalue()
 
 
 def functions_sql(installation: dict[str, Any]) -> str:
-    """Run it with the search path that the functions are to keep."""
     body = sql.SQL("SELECT {}::jsonb").format(json.dumps(installation)).as_string()
     record = sql.SQL("CREATE OR REPLACE FUNCTION zidw._installation() RETURNS jsonb LANGUAGE sql STABLE AS {};")
     return "\n".join([record.format(body).as_string(), *(file.read_text("utf-8") for file in sql_files())])

@@ -1,0 +1,140 @@
+-- A surface's tables in zidw_rasters.
+--
+-- A refresh keeps each table, and so users' views, grants and saved layers, and changes only its rows. GIS clients
+-- learn the extent and cell size from constraints, whose change needs an exclusive lock. So those constraints are
+-- written "true OR ...": they describe the rows without binding them, and are brought up to date at commit.
+
+CREATE OR REPLACE FUNCTION zidw._raster_tables(surface zidw.surfaces) RETURNS TABLE (name text, factor integer)
+LANGUAGE sql STABLE AS $$
+    SELECT relname::text, CASE WHEN relname = surface.name THEN 1 ELSE split_part(relname, '_', 2)::integer END
+    FROM pg_class WHERE relnamespace = 'zidw_rasters'::regnamespace AND relkind = 'r'
+        AND (relname = surface.name OR relname ~ format('^o_\d+_%s$', surface.id))
+    ORDER BY 2
+$$;
+
+-- In the words of AddRasterConstraints, which raster_columns parses.
+CREATE OR REPLACE FUNCTION zidw._layout_constraints(sample raster, widths integer[], heights integer[], extent geometry)
+RETURNS TABLE (name text, condition text) LANGUAGE sql STABLE AS $$
+    VALUES ('srid', format('st_srid(rast) = %s', ST_SRID(sample))),
+        ('scalex', format('round(st_scalex(rast)::numeric, 10) = round(%s::numeric, 10)', ST_ScaleX(sample))),
+        ('scaley', format('round(st_scaley(rast)::numeric, 10) = round(%s::numeric, 10)', ST_ScaleY(sample))),
+        ('width', format('st_width(rast) IN (%s)', array_to_string(widths, ', '))),
+        ('height', format('st_height(rast) IN (%s)', array_to_string(heights, ', '))),
+        ('same_alignment', format('st_samealignment(rast, %L::raster)', ST_MakeEmptyRaster(1, 1, ST_UpperLeftX(sample),
+            ST_UpperLeftY(sample), ST_ScaleX(sample), ST_ScaleY(sample), 0, 0, ST_SRID(sample)))),
+        ('num_bands', format('st_numbands(rast) = %s', ST_NumBands(sample))),
+        ('pixel_types', format('_raster_constraint_pixel_types(rast) = %L::text[]',
+            _raster_constraint_pixel_types(sample))),
+        ('nodata_values', format('_raster_constraint_nodata_values(rast) = %L::numeric[]',
+            _raster_constraint_nodata_values(sample))),
+        ('out_db', format('_raster_constraint_out_db(rast) = %L::boolean[]', _raster_constraint_out_db(sample))),
+        ('max_extent', format('st_envelope(rast) @ %L::geometry', extent))
+$$;
+
+-- False for a table with no rows.
+CREATE OR REPLACE FUNCTION zidw._describe_layout(raster_table regclass) RETURNS boolean
+LANGUAGE plpgsql SET client_min_messages = warning SET extra_float_digits = 1 AS $$
+DECLARE
+    changes text;
+BEGIN
+    EXECUTE format($query$
+        SELECT string_agg(format('DROP CONSTRAINT IF EXISTS %%1$I, ADD CONSTRAINT %%1$I CHECK (true OR %%2$s)',
+            'enforce_' || name || '_rast', condition), ', ')
+        FROM (SELECT rast FROM %1$s ORDER BY rid LIMIT 1) sample,
+            (SELECT array_agg(DISTINCT ST_Width(rast) ORDER BY ST_Width(rast) DESC) AS widths,
+                array_agg(DISTINCT ST_Height(rast) ORDER BY ST_Height(rast) DESC) AS heights,
+                ST_Envelope(ST_Collect(ST_Envelope(rast))) AS extent FROM %1$s) tiles,
+            zidw._layout_constraints(sample.rast, widths, heights, extent)
+        $query$, raster_table) INTO changes;
+    IF changes IS NOT NULL THEN
+        EXECUTE format('ALTER TABLE %s %s', raster_table, changes);
+    END IF;
+    RETURN changes IS NOT NULL;
+END $$;
+
+CREATE OR REPLACE FUNCTION zidw._create_raster_table(name text) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    -- Index names share the tables' namespace, where a user may want any name but an overview's.
+    index_prefix text := 'o_0_0_' || replace(gen_random_uuid()::text, '-', '');
+BEGIN
+    EXECUTE format('CREATE TABLE zidw_rasters.%I (rid integer CONSTRAINT %I PRIMARY KEY, rast raster NOT NULL)',
+        name, index_prefix || '_pkey');
+    EXECUTE format('CREATE INDEX %I ON zidw_rasters.%I USING gist (ST_ConvexHull(rast))', index_prefix || '_gist', name);
+    EXECUTE format('GRANT SELECT ON zidw_rasters.%I TO zidw_reader', name);
+END $$;
+
+-- `factors` says which table each tile belongs to: 1 for the surface, more for an overview.
+CREATE OR REPLACE FUNCTION zidw._fill_raster_tables(surface_id integer, tiles bytea[], factors integer[]) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    surface zidw.surfaces := (SELECT s FROM zidw.surfaces s WHERE s.id = surface_id);
+    level record;
+BEGIN
+    FOR level IN SELECT factor, existing.name IS NULL AS is_new, given.tiles,
+            CASE factor WHEN 1 THEN surface.name ELSE format('o_%s_%s', factor, surface_id) END AS name
+        FROM (SELECT factor, array_agg(tile ORDER BY n) AS tiles
+            FROM unnest(factors, tiles) WITH ORDINALITY t (factor, tile, n) GROUP BY factor) given
+        FULL JOIN zidw._raster_tables(surface) existing USING (factor) ORDER BY factor
+    LOOP
+        IF level.is_new THEN
+            PERFORM zidw._create_raster_table(level.name);
+        END IF;
+        EXECUTE format('DELETE FROM zidw_rasters.%I', level.name);
+        EXECUTE format('INSERT INTO zidw_rasters.%I SELECT n, ST_RastFromWKB(tile)
+            FROM unnest($1) WITH ORDINALITY t (tile, n)', level.name) USING level.tiles;
+        CONTINUE WHEN NOT level.is_new;
+        PERFORM zidw._describe_layout(format('zidw_rasters.%I', level.name)::regclass);
+        IF level.factor > 1 THEN
+            EXECUTE format('ALTER TABLE zidw_rasters.%I ADD CONSTRAINT enforce_overview_rast
+                CHECK (_overview_constraint(rast, %s, ''zidw_rasters'', %L, ''rast''))',
+                level.name, level.factor, surface.name);
+        END IF;
+    END LOOP;
+END $$;
+
+-- Never queues for a lock, because new readers would then queue behind it.
+CREATE OR REPLACE FUNCTION zidw._try_to_settle(surface zidw.surfaces) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    raster_table regclass;
+BEGIN
+    FOR raster_table IN SELECT format('zidw_rasters.%I', name) FROM zidw._raster_tables(surface) LOOP
+        EXECUTE format('LOCK %s NOWAIT', raster_table);
+        IF NOT zidw._describe_layout(raster_table) THEN
+            EXECUTE format('DROP TABLE %s', raster_table);
+        END IF;
+    END LOOP;
+    RETURN true;
+EXCEPTION WHEN lock_not_available OR dependent_objects_still_exist THEN
+    RETURN false;
+END $$;
+
+CREATE OR REPLACE FUNCTION zidw._settle_at_commit() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE
+    surface zidw.surfaces := (SELECT s FROM zidw.surfaces s WHERE s.id = NEW.surface_id);
+    deadline timestamptz := clock_timestamp() + interval '1 second';
+BEGIN
+    WHILE NOT zidw._try_to_settle(surface) LOOP
+        IF clock_timestamp() > deadline THEN
+            RAISE WARNING 'Surface "%" is being read, so raster_columns still gives its earlier extent and cell size.',
+                surface.name USING HINT = 'The next zidw.run_jobs() or zidw.vacuum_rasters() brings them up to date.';
+            RETURN NULL;
+        END IF;
+        PERFORM pg_sleep(0.01);
+    END LOOP;
+    DELETE FROM zidw._pending_layouts WHERE ctid = NEW.ctid;
+    RETURN NULL;
+END $$;
+
+DO $$ BEGIN
+    CREATE CONSTRAINT TRIGGER settle_at_commit AFTER INSERT ON zidw._pending_layouts
+    INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION zidw._settle_at_commit();
+EXCEPTION WHEN duplicate_object THEN
+    NULL;  -- This kind of trigger has no OR REPLACE.
+END $$;
+
+-- Has what readers kept from being done at one commit tried again at this one.
+CREATE OR REPLACE FUNCTION zidw._retry_layouts() RETURNS void LANGUAGE sql AS $$
+    WITH pending AS (DELETE FROM zidw._pending_layouts WHERE ctid = ANY (ARRAY(
+        SELECT ctid FROM zidw._pending_layouts FOR UPDATE SKIP LOCKED)) RETURNING surface_id)
+    INSERT INTO zidw._pending_layouts SELECT DISTINCT surface_id FROM pending
+$$;

@@ -1,0 +1,173 @@
+-- The job queue.
+--
+-- A worker commits its claim, so that an attempt counts even if it kills the backend. It then holds the job's row while
+-- it works, and commits the result together with the state. A running job whose row is free has lost its worker.
+
+CREATE OR REPLACE VIEW zidw.jobs AS
+SELECT j.id, j.task, j.target, j.state, report[2] AS step,
+    CASE j.state WHEN 'done' THEN 1 ELSE coalesce(report[1]::float8 / 100, 0) END AS progress,
+    j.attempts, j.error, j.arguments, j.submitted_by, j.submitted_at, j.started_at, j.finished_at, j.worker_pid
+FROM zidw._jobs j
+LEFT JOIN pg_stat_activity worker ON j.state = 'running' AND worker.pid = j.worker_pid
+CROSS JOIN regexp_match(worker.application_name, format('^zidw job %s: (\d+)%% (.*)', j.id)) report;
+COMMENT ON VIEW zidw.jobs IS 'Every job. `state` is `queued`, `running`, `done`, `failed` or `cancelled`; `target` is '
+    'the surface or site; `progress` is the finished fraction of the running `step`; `error` is the last attempt''s.';
+
+CREATE OR REPLACE FUNCTION zidw.submit(survey text, method text DEFAULT 'zidw', cell_size double precision DEFAULT NULL,
+    name text DEFAULT NULL, options jsonb DEFAULT '{}') RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    job bigint;
+BEGIN
+    PERFORM zidw._survey(survey);
+    name := coalesce(name, zidw._default_surface_name(survey, coalesce(method, 'zidw')));
+    PERFORM zidw._check_surface_name(name);
+    INSERT INTO zidw._jobs (task, target, arguments) VALUES ('interpolate', name,
+        jsonb_build_object('survey', survey, 'method', method, 'cell_size', cell_size, 'name', name, 'options', options))
+    RETURNING id INTO job;
+    RETURN job;
+END $$;
+COMMENT ON FUNCTION zidw.submit IS 'Queues a call of `zidw.interpolate` and returns the job''s id in `zidw.jobs`.';
+
+CREATE OR REPLACE FUNCTION zidw.cancel_job(job bigint) RETURNS boolean LANGUAGE plpgsql AS $$
+BEGIN
+    IF NOT EXISTS (SELECT FROM zidw._jobs WHERE id = job) THEN
+        PERFORM zidw._fail(format('There is no job %s.', job), 'Look its id up in zidw.jobs.');
+    END IF;
+    PERFORM pg_stat_clear_snapshot();
+    PERFORM pg_cancel_backend(worker_pid) FROM zidw.jobs WHERE id = job AND step IS NOT NULL;
+    UPDATE zidw._jobs SET state = 'cancelled', finished_at = clock_timestamp()
+    WHERE id = job AND state IN ('queued', 'running');
+    RETURN FOUND;
+END $$;
+COMMENT ON FUNCTION zidw.cancel_job IS 'Stops a queued or running job. False if it had already ended.';
+
+-- Calls one of our public functions with those members of `arguments` that it takes.
+CREATE OR REPLACE FUNCTION zidw._call(function_name text, arguments jsonb) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    call record;
+BEGIN
+    SELECT string_agg(format('%1$I => given.%1$I', a.name), ', ') AS named,
+        string_agg(format('%I %s', a.name, a.type::regtype), ', ') AS typed INTO call
+    FROM pg_proc p, unnest(p.proargnames[:p.pronargs], p.proargtypes::oid[]) a (name, type)
+    WHERE p.pronamespace = 'zidw'::regnamespace AND p.proname = function_name AND p.proname !~ '^_'
+        AND arguments ? a.name;
+    EXECUTE format('SELECT zidw.%I(%s) FROM jsonb_to_record($1) given (%s)', function_name, call.named, call.typed)
+    USING arguments;
+END $$;
+
+CREATE OR REPLACE FUNCTION zidw._end_attempt(job zidw._jobs, failure text, may_pass boolean) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    max_attempts constant integer := 3;
+    outcome text := CASE WHEN failure IS NULL THEN 'done'
+        WHEN may_pass AND job.attempts < max_attempts THEN 'queued' ELSE 'failed' END;
+BEGIN
+    UPDATE zidw._jobs SET state = outcome, error = failure,
+        finished_at = CASE WHEN outcome <> 'queued' THEN clock_timestamp() END
+    WHERE id = job.id;
+    IF failure IS NULL THEN
+        RAISE NOTICE 'Job % is done: % "%"', job.id, job.task, job.target;
+    ELSE
+        RAISE WARNING 'Job % (% "%") failed at attempt %: %', job.id, job.task, job.target, job.attempts, failure;
+    END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION zidw._recover_jobs() RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    job zidw._jobs;
+BEGIN
+    -- A live worker's row is free for a moment after its claim.
+    FOR job IN SELECT * FROM zidw._jobs WHERE state = 'running'
+        AND (started_at < clock_timestamp() - interval '10 seconds'
+            OR worker_pid NOT IN (SELECT pid FROM pg_stat_activity WHERE pid <> pg_backend_pid()))
+        FOR UPDATE SKIP LOCKED
+    LOOP
+        PERFORM zidw._end_attempt(job, 'Its worker ended before the job did.', may_pass => true);
+    END LOOP;
+END $$;
+
+CREATE OR REPLACE FUNCTION zidw._worker_claim(refresh boolean) RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    job bigint;
+BEGIN
+    PERFORM zidw._recover_jobs();
+    IF refresh THEN
+        PERFORM zidw._queue_due_work(insist => false);
+    END IF;
+    -- Jobs for one target run in order.
+    SELECT id INTO job FROM zidw._jobs j WHERE state = 'queued' AND NOT EXISTS (
+        SELECT FROM zidw._jobs earlier
+        WHERE earlier.target = j.target AND earlier.id < j.id AND earlier.state IN ('queued', 'running'))
+    ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED;
+    IF FOUND THEN
+        -- A missing or upgraded runtime is the worker's failure, not the job's.
+        PERFORM zidw._load_runtime();
+        UPDATE zidw._jobs SET state = 'running', attempts = attempts + 1, worker_pid = pg_backend_pid(),
+            started_at = clock_timestamp()
+        WHERE id = job;
+    END IF;
+    RETURN job;
+END $$;
+
+-- Returns the reason if the worker was told to stop.
+CREATE OR REPLACE FUNCTION zidw._worker_run(job_id bigint) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    job zidw._jobs;
+    failure text;
+    cure text;
+    code text;
+BEGIN
+    SELECT * INTO job FROM zidw._jobs WHERE id = job_id AND state = 'running' AND worker_pid = pg_backend_pid() FOR UPDATE;
+    IF NOT FOUND THEN
+        RETURN NULL;
+    END IF;
+    BEGIN
+        PERFORM set_config('zidw.job', job.id::text, true);
+        PERFORM zidw._report_progress(format('Starting job %s', job.id));
+        IF job.task = 'refresh' THEN
+            PERFORM zidw._refresh(job.target);
+        ELSE
+            PERFORM zidw._call(job.task, job.arguments);
+        END IF;
+    EXCEPTION WHEN query_canceled OR OTHERS THEN
+        GET STACKED DIAGNOSTICS failure = MESSAGE_TEXT, cure = PG_EXCEPTION_HINT, code = RETURNED_SQLSTATE;
+        failure := concat_ws(' ', regexp_replace(failure, '^((plpy|spiexceptions)\.\w+: )+', ''), nullif(cure, ''));
+    END;
+    -- Class 22 is bad input, which another attempt would meet again.
+    PERFORM zidw._end_attempt(job, failure, may_pass => code !~ '^22');
+    RETURN CASE WHEN code = '57014' THEN failure END;
+END $$;
+
+CREATE OR REPLACE FUNCTION zidw._worker_tidy() RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM zidw._sweep_if_possible();
+    PERFORM zidw._retry_layouts();
+    DELETE FROM zidw._jobs WHERE id IN (
+        SELECT id FROM zidw._jobs WHERE task = 'refresh' AND state = 'done' AND finished_at < now() - interval '30 days'
+        FOR UPDATE SKIP LOCKED);
+END $$;
+
+CREATE OR REPLACE PROCEDURE zidw.run_jobs(refresh boolean DEFAULT true, max_jobs integer DEFAULT NULL)
+LANGUAGE plpgsql AS $$
+DECLARE
+    job bigint;
+    interruption text;
+BEGIN
+    COMMIT;
+    SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
+    WHILE max_jobs IS NULL OR max_jobs > 0 LOOP
+        job := zidw._worker_claim(refresh);
+        COMMIT AND CHAIN;
+        EXIT WHEN job IS NULL;
+        interruption := zidw._worker_run(job);
+        COMMIT AND CHAIN;
+        IF interruption IS NOT NULL THEN
+            RAISE query_canceled USING MESSAGE = interruption;
+        END IF;
+        max_jobs := max_jobs - 1;
+    END LOOP;
+    PERFORM zidw._worker_tidy();
+END $$;
+COMMENT ON PROCEDURE zidw.run_jobs IS 'Runs queued jobs until none is left, committing each, then sweeps old files. '
+    'With `refresh` it also queues what is stale and what followed sites lack. Call it outside a transaction, from '
+    'any number of connections at once.';

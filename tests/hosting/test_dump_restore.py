@@ -1,0 +1,57 @@
+"""Backups and dumps bring back the same rows and cells, under both ways of installing."""
+
+import shutil
+
+import pytest
+
+from tests.support.operations import (
+    HOSTILE_NAMES,
+    add_plane,
+    connect,
+    contents,
+    dump_and_restore,
+    file_of,
+    level,
+    populate,
+)
+from zidw_db.client.backup import backup, restore
+from zidw_db.client.connection import scalar
+from zidw_db.client.jobs import run_jobs
+from zidw_db.client.setup.install import install
+
+
+def assert_keeps_working(db):
+    assert run_jobs(dsn=db) == []
+    assert (level(db, HOSTILE_NAMES[0]), level(db, "queued")) == (-6, -5)
+    add_plane(db, "later")
+    assert db.execute("SELECT * FROM zidw.check_rasters()").fetchall() == []
+
+
+@pytest.mark.parametrize("extension", [False, True], ids=["plain", "extension"])
+def test_dump_restore_and_backup_restore(host, new_database, tmp_path, extension):
+    source, dumped, restored = new_database(), new_database(), new_database()
+    rasters, elsewhere = host.folder / "rasters", host.folder / "other rasters"
+    install(raster_dir=str(rasters), warm=False, extension=extension, dsn=source)
+    with connect(source) as db:
+        populate(db)
+        expected, original = contents(db), file_of(db).parent
+    backup(tmp_path / "all.zip", dsn=f"{source}&options=-crole%3Dzidw_writer")
+
+    dump_and_restore(source, dumped, tmp_path / "dump")
+    if not extension:
+        install(warm=False, dsn=dumped)
+    with connect(dumped) as db:
+        assert contents(db) == expected
+        assert scalar(db, "SELECT zidw.adopt_rasters()") == 1 + len(HOSTILE_NAMES)
+        shutil.rmtree(original)
+        assert contents(db) == expected
+        assert_keeps_working(db)
+
+    if extension:
+        with connect(restored) as db:
+            db.execute("CREATE EXTENSION zidw CASCADE")
+    restore(tmp_path / "all.zip", raster_dir=str(elsewhere), dsn=restored)
+    with connect(restored) as db:
+        assert contents(db) == expected
+        assert {file_of(db, name).parents[1] for name in HOSTILE_NAMES} == {elsewhere}
+        assert_keeps_working(db)
