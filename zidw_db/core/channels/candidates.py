@@ -1,6 +1,6 @@
 """The links that might join two features, and what each would cost.
 
-Costs are on the scale of minus log odds: a link that costs `DEAREST` is no likelier right than wrong.
+Costs add up like log odds against a link, and one that costs `DEAREST` is never made.
 """
 
 from dataclasses import dataclass
@@ -45,9 +45,9 @@ class Links:
 
 def propose_links(features: Features, tracks: Tracks, water: shapely.Geometry, work: Work) -> Links:
     pairs = _near_pairs(features)
-    priced = work.map(
-        lambda start: _priced(pairs[start : start + _BATCH], features, tracks), range(0, len(pairs) + 1, _BATCH)
-    )
+    usual_relief = float(np.median(features.relief))
+    batches = np.array_split(pairs, len(pairs) // _BATCH + 1)
+    priced = work.map(lambda batch: _priced(batch, features, usual_relief, tracks), batches)
     links = Links(*map(np.concatenate, zip(*((p.ends, p.slots, p.cost, p.branch_cost) for p in priced), strict=True)))
     extra = _cost_of_lines_between(links, features, tracks, work)
     links = Links(links.ends, links.slots, links.cost + extra, links.branch_cost + extra[:, np.newaxis])
@@ -72,7 +72,7 @@ def _affordable(links: Links) -> Mask:
     return np.minimum(links.cost, links.branch_cost.min(axis=1)) < DEAREST
 
 
-def _priced(pairs: Ints, features: Features, tracks: Tracks) -> Links:
+def _priced(pairs: Ints, features: Features, usual_relief: float, tracks: Tracks) -> Links:
     a, b = features[pairs[:, 0]], features[pairs[:, 1]]
     step = b.place - a.place
     spacing = (a.spacing + b.spacing) / 2
@@ -81,16 +81,20 @@ def _priced(pairs: Ints, features: Features, tracks: Tracks) -> Links:
     width = (a.width + b.width) / 2
     skew = shift / np.maximum(across, 1e-9)
     # A shift that is small beside the feature's own width is safe at any angle.
-    offset = 0.5 * skew**2 + 0.8 * np.log1p((shift / (width + 0.25 * spacing)) ** 2)
-    offset += 0.8 * np.maximum(across / spacing - 1.5, 0)
-    possible = (length(step) <= _MOST_LINE_SPACINGS * spacing) & (offset < DEAREST)
+    offset = 0.3 * skew**2 + 0.5 * np.log1p((shift / (width + 0.25 * spacing)) ** 2)
+    offset += 0.5 * np.maximum(across / spacing - 1.5, 0)
+    # A feature seldom carries on for many times its width, unless it is the whole of a river's section.
+    whole_section = np.minimum(a.share_of_line, b.share_of_line).clip(max=0.3) / 0.3
+    offset += (1 - whole_section * (a.main & b.main)) * np.log(length(step) / width).clip(min=-0.5)
+    possible = (length(step) <= _MOST_LINE_SPACINGS * spacing) & (offset < DEAREST + 1)
     possible &= abs(sideways).min(axis=1) * _STEEPEST_SKEW > np.maximum(shift, 0.15 * spacing)
     pairs, sideways, offset, a, b = pairs[possible], sideways[possible], offset[possible], a[possible], b[possible]
     deeper = a.sign * (a.place[:, 2] - b.place[:, 2])
-    depth = (deeper / (0.35 * (a.relief + b.relief))) ** 2
-    size = 0.7 * np.log(a.relief / b.relief) ** 2 + 0.5 * np.log(a.width / b.width) ** 2
-    shape = 2.0 * (1 - _profile_correlation(a, b, tracks))
-    cost = offset + depth + size + shape - 0.7 * (a.main & b.main)
+    depth = 0.8 * np.log1p((deeper / (0.35 * (a.relief + b.relief))) ** 2)
+    size = 0.6 * np.log1p(np.log(a.relief / b.relief) ** 2) + 0.8 * np.log1p(np.log(a.width / b.width) ** 2)
+    shape = 1.2 * (1 - _profile_correlation(a, b, tracks))
+    boldness = 0.4 * np.log(np.minimum(a.relief, b.relief) / usual_relief).clip(-1.5, 1.5) + 0.4 * (a.main & b.main)
+    cost = offset + depth + size + shape - boldness
     # A branch is expected to be smaller and shallower than what it joins.
     as_branch = offset + 0.2 * (depth + size + shape) + 1.0
     branch_cost = np.column_stack([np.where(deeper < 0, as_branch, cost), np.where(deeper > 0, as_branch, cost)])

@@ -31,6 +31,8 @@ class Features:
     relief: Floats
     width: Floats
     """Along the line, at half the relief."""
+    share_of_line: Floats
+    """The width against the length of the line."""
 
     def __getitem__(self, which: Ints | Mask) -> "Features":
         return Features(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -67,7 +69,8 @@ def describe_features(survey: Survey, tracks: Tracks, on_line: Ints) -> Features
     width = (_depth_below(rise, 0.5 * relief) > 0).sum(axis=1) * scale * (_REACH[1] - _REACH[0])
     place = np.column_stack([tracks.place(run, along)[:, :2], survey.z[sounding]])
     heading = tracks.heading(run, along, 0.5 * scale)
-    features = Features(place, sign, kind == ord("C"), run, along, heading, spacing, relief, width)
+    share = width / np.maximum(tracks.lengths[run], 1e-12)
+    features = Features(place, sign, kind == ord("C"), run, along, heading, spacing, relief, width, share)
     return _one_per_hollow(features[(width > 0) & (scale > 0)])
 
 

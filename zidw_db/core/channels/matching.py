@@ -9,14 +9,16 @@ from zidw_db.core.channels.candidates import DEAREST, Links
 from zidw_db.core.channels.features import Features
 from zidw_db.core.lines.crossings import find_crossings
 from zidw_db.core.lines.paths import trace_paths
-from zidw_db.core.lines.runs import dot, run_bounds, unit
+from zidw_db.core.lines.runs import cross, dot, quick_tree, run_bounds, unit
 from zidw_db.core.work import Work
 
-_FREE = -1
-_SHARPEST_TURN = np.radians(85)
+_NO_CHAIN = -1
+_SHARPEST_TURN_COSINE = np.cos(np.radians(85))
 _COST_OF_ENDING = 2.0
 _CONTINUATIONS = 3
 _LEAST_EVIDENCE = 5.0
+_GRAIN_NEIGHBOURS = 10
+_GRAIN_REACH = 0.55
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ def match_features(features: Features, links: Links, work: Work) -> list[Chain]:
     step = np.diff(features.place[links.ends, :2], axis=1)[:, 0]
     leaving = np.stack([unit(step), -unit(step)], axis=1)
     cost = links.cost + _cost_of_continuing(links, leaving, len(features))
+    cost += _cost_of_crossing_the_grain(links, cost, leaving[:, 0], features)
     segments = links.segments(features)
     crossings = find_crossings(segments, segments, float(np.median(features.spacing)), work)
     board = _Board(links, leaving, crossings.query, crossings.target, len(features))
@@ -71,6 +74,31 @@ def _cost_of_continuing(links: Links, leaving: Floats, features: int) -> Floats:
     return 0.6 * (onward.reshape(-1, 2).sum(axis=1) - _COST_OF_ENDING)
 
 
+def _cost_of_crossing_the_grain(links: Links, cost: Floats, heading: Floats, features: Features) -> Floats:
+    """Neighbouring features tend to run side by side.
+
+    The grain is a Gaussian mean of the directions of the likely links around, weighted by squared relief, as the
+    steered spline takes it from squared slopes. Links that share a feature are rivals or continuations, not neighbours.
+    """
+    best = np.full(2 * len(features), np.inf)
+    np.minimum.at(best, links.slots.ravel(), np.repeat(cost, 2))
+    likely = np.flatnonzero((best[links.slots] == cost[:, np.newaxis]).all(axis=1) & (cost < DEAREST))
+    if not len(likely):
+        return np.zeros(len(cost))
+    middle, energy = features.place[links.ends, :2].mean(axis=1), features.relief[links.ends].mean(axis=1) ** 2
+    reach = _GRAIN_REACH * features.spacing[links.ends].mean(axis=1)
+    distances, nearest = quick_tree(middle[likely]).query(middle, range(1, min(_GRAIN_NEIGHBOURS, len(likely)) + 1))
+    misfit, total = np.zeros(len(cost)), 0.3 * energy
+    for distance, other in zip(distances.T, likely[nearest].T, strict=True):
+        apart = (links.ends[:, :, np.newaxis] != links.ends[other, np.newaxis]).all(axis=(1, 2))
+        weight = (
+            apart * energy[other] * np.exp(-0.5 * (distance / reach) ** 2) * np.minimum(1 - cost[other] / DEAREST, 1)
+        )
+        misfit += weight * (2 * cross(heading, heading[other]) ** 2 - 0.5)
+        total += weight
+    return misfit / total
+
+
 class _Board:
     """The links taken so far. A feature has one slot on each side of its line."""
 
@@ -78,7 +106,7 @@ class _Board:
         self.links = links
         self.taken = np.zeros(len(links.cost), np.bool_)
         self._leaving = leaving
-        self._holder = np.full(2 * features, _FREE)
+        self._held = np.zeros(2 * features, np.bool_)
         self._held_towards = np.zeros((2 * features, 2))
         order = np.argsort(crossing)
         self._crossed = crossed[order]
@@ -86,16 +114,16 @@ class _Board:
 
     def can_take(self, link: int, end: int) -> bool:
         slot = self.links.slots[link, end]
-        if self._holder[slot] != _FREE or self._leaving[link, end] @ self._held_towards[slot ^ 1] > -np.cos(
-            _SHARPEST_TURN
-        ) * (self._holder[slot ^ 1] != _FREE):
+        if self._held[slot]:
+            return False
+        if self._held[slot ^ 1] and -self._leaving[link, end] @ self._held_towards[slot ^ 1] < _SHARPEST_TURN_COSINE:
             return False
         return not self.taken[self._crossed[self._first_crossed[link] : self._first_crossed[link + 1]]].any()
 
     def take(self, link: int, *ends: int) -> None:
         self.taken[link] = True
         for end in ends:
-            self._holder[self.links.slots[link, end]] = link
+            self._held[self.links.slots[link, end]] = True
             self._held_towards[self.links.slots[link, end]] = self._leaving[link, end]
 
 
@@ -116,12 +144,12 @@ def _believable(board: _Board, support: Floats, features: Features) -> tuple[Int
 def _branches(board: _Board, order: Ints, chain_ends: Ints, path: Ints) -> dict[int, list[int]]:
     """For the last feature of a chain, the feature of another chain that it runs into."""
     links = board.links
-    path_of = np.full(links.ends.max(initial=0) + 1, _FREE)
+    path_of = np.full(links.ends.max(initial=0) + 1, _NO_CHAIN)
     path_of[order] = path
     chain = path_of[links.ends]
     is_end = np.isin(links.ends, order[chain_ends])
     cost = links.branch_cost[:, ::-1]
-    link, end = np.nonzero(is_end & ~is_end[:, ::-1] & (chain[:, ::-1] != _FREE) & (chain != chain[:, ::-1]))
+    link, end = np.nonzero(is_end & ~is_end[:, ::-1] & (chain[:, ::-1] != _NO_CHAIN) & (chain != chain[:, ::-1]))
     joined = {}
     for index in np.argsort(cost[link, end]):
         which, side = int(link[index]), int(end[index])
