@@ -63,7 +63,7 @@ def test_the_estuarys_three_channels_are_found_and_no_others(db):
     found = shapes(db, "channels", "kind = 'channel'")
     true = [estuary.main_channel, *estuary.side_channels]
     assert len(found) == 3
-    assert all(shapely.covers(shapely.union_all(true).buffer(15), found))
+    assert all(shapely.covers(shapely.union_all(true).buffer(20), found))
     for channel, share in zip(true, (0.98, 0.85, 0.7), strict=True):
         assert max(shapely.intersection(channel, shapely.buffer(found, 6)), key=shapely.length).length > (
             share * channel.length

@@ -15,6 +15,7 @@ from zidw_db.core.work import Work
 _NEIGHBOURS = 7
 _LEAST_BEADS = 3
 _JOINING_ROUNDS = 3
+_CORNER_BEADS = 6
 
 
 @dataclass(frozen=True)
@@ -29,20 +30,17 @@ def chain_soundings(points: Floats, beads: Beads, work: Work) -> Chains | None:
     """None where most of the soundings lie on no chain."""
     if not beads.show_lines:
         return None
-    links, kinks = _split_at_kinks(beads.points, _neighbour_links(beads, work))
+    links = _without_kinks(beads.points, _neighbour_links(beads, work))
     order, path = trace_paths(links, len(beads.points), _LEAST_BEADS)
     if not len(order):
         return None
     scale = TrackScale.of(Tracks.through(beads.points[order], path), beads.step, work)
-    for _ in range(_JOINING_ROUNDS):
+    # Gaps are bridged straight ahead first. Ends that are still close together then are corners of the track.
+    corner = min(_CORNER_BEADS * beads.step, 0.5 * scale.line_spacing)
+    for longest, straight in [(scale.jump, True)] * _JOINING_ROUNDS + [(corner, False)]:
         work.checkpoint()
-        bridges = order[_bridges(beads.points[order], path, scale.jump, beads.step)]
-        if not len(bridges):
-            break
+        bridges = order[_bridges(beads.points[order], path, longest, beads.step, straight)]
         order, path = trace_paths(np.vstack([consecutive_pairs(order, path), bridges]), len(beads.points), _LEAST_BEADS)
-    links = consecutive_pairs(order, path)
-    corners = _corners(kinks, links, len(beads.points))
-    order, path = trace_paths(np.vstack([links, corners]), len(beads.points), _LEAST_BEADS)
     soundings, chain = _thread(points, beads.points[order], path, beads.step, scale, work)
     return Chains(soundings, chain, scale) if len(soundings) >= len(points) / 2 else None
 
@@ -68,8 +66,8 @@ def _neighbour_links(beads: Beads, work: Work) -> Ints:
     return np.concatenate(links)
 
 
-def _split_at_kinks(points: Floats, links: Ints) -> tuple[Ints, Ints]:
-    """The straight links and the rest. Where lines cross, chains slip from one to the other, and must be rejoined."""
+def _without_kinks(points: Floats, links: Ints) -> Ints:
+    """Where lines cross, chains slip from one to the other. Drop the beads there, to be bridged straight over."""
     order, path = trace_paths(links, len(points), _LEAST_BEADS)
     first, last = run_bounds(path)
     straight = np.ones(len(order), np.bool_)
@@ -78,21 +76,11 @@ def _split_at_kinks(points: Floats, links: Ints) -> tuple[Ints, Ints]:
         before, after = np.maximum(here - 3, first[path[here]]), np.minimum(here + 3, last[path[here]])
         into, onward = (unit(points[order[b]] - points[order[a]]) for a, b in ((before, here), (here, after)))
         straight[batch] = (dot(into, onward) > 0.75) | (before == here) | (after == here)
-    links, kept = consecutive_pairs(order, path), consecutive_pairs(straight, path).all(axis=1)
-    return links[kept], links[~kept]
+    return consecutive_pairs(order[straight], (path + np.cumsum(~straight))[straight])
 
 
-def _corners(kinks: Ints, links: Ints, beads: int) -> Ints:
-    """The kinks whose two sides found nothing straight ahead: the track really turned there."""
-    order, path = trace_paths(kinks, beads, 2)
-    is_free_end = np.bincount(links.ravel(), minlength=beads) == 1
-    first, last = run_bounds(path)
-    kept = (is_free_end[order[first]] & is_free_end[order[last]])[path]
-    return consecutive_pairs(order[kept], path[kept])
-
-
-def _bridges(points: Floats, path: Ints, longest: float, step: float) -> Ints:
-    """Pairs of ends that face each other, where each is the other's best choice."""
+def _bridges(points: Floats, path: Ints, longest: float, step: float, straight: bool) -> Ints:
+    """Pairs of ends of which each is the other's best choice. If `straight`, they must face each other."""
     first, last = run_bounds(path)
     ends, inner = np.r_[first, last], np.r_[np.minimum(first + 5, last), np.maximum(last - 5, first)]
     heading = unit(points[ends] - points[inner])
@@ -100,8 +88,9 @@ def _bridges(points: Floats, path: Ints, longest: float, step: float) -> Ints:
     gap = points[ends[b]] - points[ends[a]]
     course = unit(heading[a] - heading[b])
     ahead, aside = dot(gap, course), abs(cross(gap, course))
-    fits = (path[ends[a]] != path[ends[b]]) & (dot(heading[a], heading[b]) < -0.7)
-    fits &= (ahead > -step) & (aside < 0.7 * step + 0.3 * ahead)
+    fits = (path[ends[a]] != path[ends[b]]) & (ahead > -step) & (dot(heading[a], heading[b]) < 0.7)
+    if straight:
+        fits &= (dot(heading[a], heading[b]) < -0.7) & (aside < 0.7 * step + 0.3 * ahead)
     a, b, cost = a[fits], b[fits], (length(gap) + 3 * aside)[fits]
     rank = np.argsort(np.argsort(cost))
     best = np.full(len(ends), len(rank))

@@ -23,7 +23,7 @@ def spread(counts: Ints) -> tuple[Ints, Ints]:
     return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
 
 
-def consecutive_pairs(items: np.ndarray, label: Ints) -> np.ndarray:
+def consecutive_pairs(items: Ints, label: Ints) -> Ints:
     """Each item with the next of its run, of shape (n, 2)."""
     return np.column_stack([items[:-1], items[1:]])[label[:-1] == label[1:]]
 
