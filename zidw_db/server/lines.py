@@ -87,7 +87,7 @@ def _given_lines(soundings: _Soundings) -> list[_Line]:
 
 
 def _found_lines(soundings: _Soundings, rows: Ints, options: LineOptions) -> list[_Line]:
-    places = soundings.points[rows, :2]
+    places = soundings.points[:, :2] if len(rows) == len(soundings.ids) else soundings.points[rows, :2]
 
     def measure(work: Work) -> tuple[TrackScale, bool] | None:
         work.require_memory(len(rows) * _BYTES_PER_SOUNDING, "Finding lines", "Thin the soundings or split the survey")
@@ -143,7 +143,7 @@ def _measure(soundings: _Soundings, lines: list[_Line], work: Work) -> LineMeasu
     measures = LineMeasures(0.0, 0.0, np.empty(0), np.empty(0), np.empty(0, np.bool_))
     if lines:
         points = soundings.points[np.concatenate([line.rows for line in lines])]
-        measures = measure_lines(Tracks.through(points, np.repeat(np.arange(len(lines)), sizes)), work)
+        measures = measure_lines(Tracks.through(points, np.repeat(np.arange(len(lines), dtype=np.int32), sizes)), work)
     if sum(sizes) >= len(soundings.ids) / 3:
         return measures
     beads = string_beads(soundings.points[:, :2], soundings.metre, work)

@@ -24,7 +24,7 @@ def link_guides(survey: Survey, work: Work) -> tuple[Guide, ...]:
     water = shapely.from_wkb(shapely.to_wkb(survey.water))
     shapely.prepare(water)
     tracks, on_line = survey_tracks(survey)
-    features = describe_features(survey, tracks, on_line)
+    features = describe_features(survey, tracks, on_line, work)
     if len(features) < 2:
         return manual
     obstacles = segments(_courses(manual)).reshape(-1, 2, 2)
@@ -46,7 +46,7 @@ def _courses(guides: tuple[Guide, ...]) -> shapely.MultiLineString:
 
 def _overruled(links: Links, features: Features, decided: tuple[Guide, ...], obstacles: Floats, work: Work) -> Mask:
     """Links that repeat a guide which a user drew or rejected, or that cross one which a user drew."""
-    overruled = np.zeros(len(links.cost), np.bool_)
+    overruled = np.zeros(len(links), np.bool_)
     if not decided:
         return overruled
     places = shapely.points(features.place[:, :2])

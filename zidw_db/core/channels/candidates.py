@@ -9,8 +9,9 @@ import numpy as np
 import shapely
 
 from zidw_db.arrays import Floats, Ints, Mask
+from zidw_db.core.channels.columns import Columns
 from zidw_db.core.channels.features import Features
-from zidw_db.core.lines.runs import cross, dot, length, quick_tree, unit
+from zidw_db.core.lines.runs import batches, cross, dot, length, quick_tree, unit
 from zidw_db.core.lines.track import Tracks
 from zidw_db.core.work import Work
 
@@ -23,7 +24,7 @@ _BATCH = 20_000
 
 
 @dataclass(frozen=True)
-class Links:
+class Links(Columns):
     """Arrays by link."""
 
     ends: Ints
@@ -34,9 +35,6 @@ class Links:
     branch_cost: Floats
     """At each end, the cost as the link by which a lesser feature joins that one."""
 
-    def __getitem__(self, which: Ints | Mask) -> "Links":
-        return Links(self.ends[which], self.slots[which], self.cost[which], self.branch_cost[which])
-
     def segments(self, features: Features) -> Floats:
         """Stopping just short of the features, so that links which share one do not cross."""
         ends = features.place[self.ends, :2]
@@ -46,13 +44,14 @@ class Links:
 def propose_links(features: Features, tracks: Tracks, water: shapely.Geometry, work: Work) -> Links:
     pairs = _near_pairs(features)
     usual_relief = float(np.median(features.relief))
-    batches = np.array_split(pairs, len(pairs) // _BATCH + 1)
-    priced = work.map(lambda batch: _priced(batch, features, usual_relief, tracks), batches)
-    links = Links(*map(np.concatenate, zip(*((p.ends, p.slots, p.cost, p.branch_cost) for p in priced), strict=True)))
+    priced = work.map(lambda some: _priced(pairs[some], features, usual_relief, tracks), batches(len(pairs), _BATCH))
+    links = Links.joined(priced)
     extra = _cost_of_lines_between(links, features, tracks, work)
     links = Links(links.ends, links.slots, links.cost + extra, links.branch_cost + extra[:, np.newaxis])
     links = links[_affordable(links)]
-    return links[shapely.covers(water, shapely.linestrings(links.segments(features)))]
+    segments = links.segments(features)
+    afloat = [shapely.covers(water, shapely.linestrings(segments[some])) for some in batches(len(links))]
+    return links[np.concatenate(afloat)]
 
 
 def _near_pairs(features: Features) -> Ints:
@@ -115,7 +114,7 @@ def _profile_correlation(a: Features, b: Features, tracks: Tracks) -> Floats:
 
 def _cost_of_lines_between(links: Links, features: Features, tracks: Tracks, work: Work) -> Floats:
     """A line that a link passes over must show about the depth that the link implies."""
-    if not len(links.cost):
+    if not len(links):
         return links.cost
     step = 0.3 * float(np.median(features.spacing))
     hits, run, along = tracks.crossed_by(links.segments(features), step, work)
@@ -125,4 +124,4 @@ def _cost_of_lines_between(links: Links, features: Features, tracks: Tracks, wor
     square = abs(cross(unit(b.place - a.place), tracks.heading(run, along, step)))
     each = (0.8 * square + np.where(misfit > 0, 1, 0.25) * misfit**2) * ((run != a.run) & (run != b.run))
     once = np.unique(hits.query * len(tracks.lengths) + run, return_index=True)[1]
-    return np.bincount(hits.query[once], each[once], len(links.cost))
+    return np.bincount(hits.query[once], each[once], len(links))

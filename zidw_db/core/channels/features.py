@@ -1,20 +1,24 @@
 """What linking knows of each turning point: the place, size and shape of its hollow or crest on the line."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from zidw_db.arrays import Floats, Ints, Mask
+from zidw_db.core.channels.columns import Columns
+from zidw_db.core.lines.runs import batches
 from zidw_db.core.lines.track import Tracks
 from zidw_db.core.survey import NO_LINE, Survey
+from zidw_db.core.work import Work
 
 _REACH = np.linspace(-1.5, 1.5, 61)
 _MIDDLE = len(_REACH) // 2
 _LEAST_RELIEF_METRES = 0.1
+_BATCH = 5000
 
 
 @dataclass(frozen=True)
-class Features:
+class Features(Columns):
     """Arrays by feature."""
 
     place: Floats
@@ -34,12 +38,6 @@ class Features:
     share_of_line: Floats
     """The width against the length of the line."""
 
-    def __getitem__(self, which: Ints | Mask) -> "Features":
-        return Features(*(getattr(self, field.name)[which] for field in fields(self)))
-
-    def __len__(self) -> int:
-        return len(self.run)
-
 
 def survey_tracks(survey: Survey) -> tuple[Tracks, Ints]:
     """The survey's lines, and the soundings that they are made of."""
@@ -48,12 +46,20 @@ def survey_tracks(survey: Survey) -> tuple[Tracks, Ints]:
     return Tracks.through(points, survey.line[on_line]), on_line
 
 
-def describe_features(survey: Survey, tracks: Tracks, on_line: Ints) -> Features:
+def describe_features(survey: Survey, tracks: Tracks, on_line: Ints, work: Work) -> Features:
     usable = survey.line[survey.turning_points.sounding] != NO_LINE
     sounding, kind = survey.turning_points.sounding[usable], survey.turning_points.kind[usable]
     index = np.searchsorted(on_line, sounding)
     run = np.searchsorted(np.flatnonzero(np.diff(survey.line[on_line])), index)
     along = np.interp(index, tracks.soundings, tracks.along)
+    described = work.map(
+        lambda some: _measured(survey, tracks, sounding[some], kind[some], run[some], along[some]),
+        batches(len(sounding), _BATCH),
+    )
+    return _one_per_hollow(Features.joined(described))
+
+
+def _measured(survey: Survey, tracks: Tracks, sounding: Ints, kind: Ints, run: Ints, along: Floats) -> Features:
     sign = np.where(kind == ord("R"), -1.0, 1.0)
     spacing = survey.line_spacings[survey.line[sounding]]
     scale = np.minimum(spacing, tracks.lengths[run] / 2)
@@ -71,7 +77,7 @@ def describe_features(survey: Survey, tracks: Tracks, on_line: Ints) -> Features
     heading = tracks.heading(run, along, 0.5 * scale)
     share = width / np.maximum(tracks.lengths[run], 1e-12)
     features = Features(place, sign, kind == ord("C"), run, along, heading, spacing, relief, width, share)
-    return _one_per_hollow(features[(width > 0) & (scale > 0)])
+    return features[(width > 0) & (scale > 0)]
 
 
 def _relief(rise: Floats) -> Floats:

@@ -35,7 +35,7 @@ def match_features(features: Features, links: Links, work: Work) -> list[Chain]:
     cost = links.cost + _cost_of_continuing(links, leaving, len(features))
     cost += _cost_of_crossing_the_grain(links, cost, leaving[:, 0], features)
     segments = links.segments(features)
-    crossings = find_crossings(segments, segments, float(np.median(features.spacing)), work)
+    crossings = find_crossings(segments, segments, 0.4 * float(np.median(features.spacing)), work)
     board = _Board(links, leaving, crossings.query, crossings.target, len(features))
     for link in np.argsort(cost)[: np.count_nonzero(cost < DEAREST)].tolist():
         if board.can_take(link, 0) and board.can_take(link, 1):
@@ -61,7 +61,7 @@ def _turn(leaving: Floats, other_leaving: Floats) -> Floats:
 
 def _cost_of_continuing(links: Links, leaving: Floats, features: int) -> Floats:
     """A link is likelier where good links carry on from its ends with little turn. Zero on average."""
-    slot, link = links.slots.ravel(), np.repeat(np.arange(len(links.cost)), 2)
+    slot, link = links.slots.ravel(), np.repeat(np.arange(len(links)), 2)
     order = np.lexsort((links.cost[link], slot))
     first = np.searchsorted(slot[order], np.arange(2 * features + 1))
     onward = np.full(len(slot), _COST_OF_ENDING)
@@ -104,13 +104,13 @@ class _Board:
 
     def __init__(self, links: Links, leaving: Floats, crossing: Ints, crossed: Ints, features: int) -> None:
         self.links = links
-        self.taken = np.zeros(len(links.cost), np.bool_)
+        self.taken = np.zeros(len(links), np.bool_)
         self._leaving = leaving
         self._held = np.zeros(2 * features, np.bool_)
         self._held_towards = np.zeros((2 * features, 2))
         order = np.argsort(crossing)
         self._crossed = crossed[order]
-        self._first_crossed = np.searchsorted(crossing[order], np.arange(len(links.cost) + 1))
+        self._first_crossed = np.searchsorted(crossing[order], np.arange(len(links) + 1))
 
     def can_take(self, link: int, end: int) -> bool:
         slot = self.links.slots[link, end]

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from zidw_db.arrays import Floats, Ints
-from zidw_db.core.lines.runs import dot, quick_tree, unit
+from zidw_db.core.lines.runs import batches, dot, quick_tree, unit
 from zidw_db.core.work import Work
 
 _SAMPLE = 5000
-_BATCH = 200_000
 _WIDEST_JITTER_METRES = 10.0
 # Shares of beads whose two nearest neighbours are in line with them. Points at random score 0.29.
 _CLEARLY_LINES = 0.85
@@ -97,7 +96,3 @@ def nearest(targets: Floats, points: Floats, work: Work) -> Ints:
     """The index of the target that is nearest to each point."""
     tree = quick_tree(targets)
     return np.concatenate(list(work.map(lambda batch: tree.query(points[batch])[1], batches(len(points)))))
-
-
-def batches(count: int) -> list[slice]:
-    return [slice(start, start + _BATCH) for start in range(0, count, _BATCH)]

@@ -5,10 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from zidw_db.arrays import Floats, Ints
-from zidw_db.core.lines.beads import Beads, batches, nearest
+from zidw_db.core.lines.beads import Beads, nearest
 from zidw_db.core.lines.logged import TrackScale
 from zidw_db.core.lines.paths import trace_paths
-from zidw_db.core.lines.runs import consecutive_pairs, cross, distance_along, dot, length, quick_tree, run_bounds, unit
+from zidw_db.core.lines.runs import (
+    batches,
+    consecutive_pairs,
+    cross,
+    distance_along,
+    dot,
+    length,
+    quick_tree,
+    run_bounds,
+    unit,
+)
 from zidw_db.core.lines.track import Tracks
 from zidw_db.core.work import Work
 
@@ -72,7 +82,7 @@ def _without_kinks(points: Floats, links: Ints) -> Ints:
     first, last = run_bounds(path)
     straight = np.ones(len(order), np.bool_)
     for batch in batches(len(order)):
-        here = np.arange(*batch.indices(len(order)))
+        here = np.arange(batch.start, batch.stop)
         before, after = np.maximum(here - 3, first[path[here]]), np.minimum(here + 3, last[path[here]])
         into, onward = (unit(points[order[b]] - points[order[a]]) for a, b in ((before, here), (here, after)))
         straight[batch] = (dot(into, onward) > 0.75) | (before == here) | (after == here)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from zidw_db.arrays import Floats, Ints
-from zidw_db.core.lines.runs import cross, length, quick_tree, spread
+from zidw_db.core.lines.runs import batches, cross, length, quick_tree, spread
 from zidw_db.core.work import Work
 
-_BATCH = 20_000
+_BATCH = 10_000
 
 
 class Crossings(NamedTuple):
@@ -19,25 +19,27 @@ class Crossings(NamedTuple):
     along_target: Floats
 
 
-def find_crossings(queries: Floats, targets: Floats, piece: float, work: Work) -> Crossings:
+def find_crossings(queries: Floats, targets: Floats, piece: float, work: Work, ends: Ints | None = None) -> Crossings:
     """Both arrays have shape (n, 2, 2): segment, start or end, x or y. A crossing may be listed more than once.
 
-    `piece` affects only the speed: segments are paired by the middles of pieces no longer than it.
+    `piece` affects only the speed: segments are paired by the middles of pieces no longer than it. To save memory,
+    `targets` may be vertices, with `ends` giving the two of each segment.
     """
     found = [Crossings(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))]
-    owner, middles = _pieces(targets, piece)
-    tree = quick_tree(middles)
-    for start in range(0, len(queries), _BATCH):
+    asker, asked = _pieces(queries, piece)
+    tree = quick_tree(asked)
+    for batch in batches(len(targets if ends is None else ends), _BATCH):
         work.checkpoint()
-        asker, asked = _pieces(queries[start : start + _BATCH], piece)
-        pairs = quick_tree(asked).sparse_distance_matrix(tree, piece, output_type="ndarray")
-        query, target = asker[pairs["i"]] + start, owner[pairs["j"]]
-        a, b = queries[query], targets[target]
+        some = targets[batch if ends is None else ends[batch]]
+        owner, middles = _pieces(some, piece)
+        pairs = tree.sparse_distance_matrix(quick_tree(middles), piece, output_type="ndarray")
+        query, target = asker[pairs["i"]], owner[pairs["j"]]
+        a, b = queries[query], some[target]
         ahead, other, apart = a[:, 1] - a[:, 0], b[:, 1] - b[:, 0], b[:, 0] - a[:, 0]
         with np.errstate(divide="ignore", invalid="ignore"):
             t, u = cross(apart, other) / cross(ahead, other), cross(apart, ahead) / cross(ahead, other)
         hit = (t >= 0) & (t <= 1) & (u >= 0) & (u <= 1)
-        found.append(Crossings(query[hit], target[hit], t[hit], u[hit]))
+        found.append(Crossings(query[hit], target[hit] + batch.start, t[hit], u[hit]))
     return Crossings(*(np.concatenate(column) for column in zip(*found, strict=True)))
 
 

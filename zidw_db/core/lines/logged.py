@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from zidw_db.arrays import Floats, Ints
-from zidw_db.core.lines.runs import length, quick_tree, run_bounds
+from zidw_db.core.lines.runs import quick_tree, run_bounds, step_lengths
 from zidw_db.core.lines.spacing import typical_line_spacing
 from zidw_db.core.lines.track import Tracks
 from zidw_db.core.work import Work
 
+# A large survey is judged by a few stretches of its rows.
+_STRETCHES, _STRETCH = 4, 150_000
 _LEAST_JUMP_STEPS = 3.5
 _LONGEST_DROPOUT_STEPS = 40.0
 # Jitter scatters pings so that the nearest is seldom the next, but never by as much as shuffling does.
@@ -35,7 +37,10 @@ class TrackScale:
 
 def measure_logged_track(points: Floats, work: Work) -> tuple[TrackScale, bool] | None:
     """The scale of the rows taken as one track, and whether they look like one. None where they never move."""
-    steps = length(np.diff(points, axis=0))
+    if len(points) > _STRETCHES * _STRETCH:
+        starts = np.linspace(0, len(points) - _STRETCH, _STRETCHES).astype(np.int64)
+        points = np.concatenate([points[start : start + _STRETCH] for start in starts])
+    steps = step_lengths(points)
     if not steps.any():
         return None
     step = float(np.median(steps[steps > 0]))

@@ -6,6 +6,19 @@ from scipy.spatial import cKDTree
 from zidw_db.arrays import Floats, Ints
 
 
+def batches(count: int, size: int = 100_000) -> list[slice]:
+    """Slices that bound the size of temporary arrays. There is always one, if only an empty one."""
+    return [slice(start, min(start + size, count)) for start in range(0, max(count, 1), size)]
+
+
+def step_lengths(points: Floats) -> Floats:
+    """The distance from each point to the next."""
+    steps = np.empty(max(len(points) - 1, 0))
+    for batch in batches(len(steps)):
+        steps[batch] = length(points[1:][batch] - points[batch])
+    return steps
+
+
 def run_starts(label: Ints) -> Ints:
     """The first index of each run of equal labels."""
     return np.flatnonzero(np.r_[True, label[1:] != label[:-1]])[: len(label)]
@@ -23,19 +36,19 @@ def spread(counts: Ints) -> tuple[Ints, Ints]:
     return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
 
 
-def consecutive_pairs(items: Ints, label: Ints) -> Ints:
+def consecutive_pairs(items: np.ndarray, label: Ints) -> Ints:
     """Each item with the next of its run, of shape (n, 2)."""
     return np.column_stack([items[:-1], items[1:]])[label[:-1] == label[1:]]
 
 
-def run_means(points: Floats, first: Ints) -> Floats:
+def run_means(points: Floats | Ints, first: Ints) -> Floats:
     """The mean row of each run, given where the runs start."""
     return np.add.reduceat(points, first) / np.diff(first, append=len(points))[:, np.newaxis]
 
 
 def distance_along(points: Floats, label: Ints) -> Floats:
     """Path length from the very first point, which stands still from the end of one run to the start of the next."""
-    return np.r_[0.0, np.cumsum(length(np.diff(points, axis=0)) * (label[1:] == label[:-1]))]
+    return np.r_[0.0, np.cumsum(step_lengths(points) * (label[1:] == label[:-1]))]
 
 
 def length(vectors: Floats) -> Floats:

@@ -7,7 +7,16 @@ import numpy as np
 
 from zidw_db.arrays import Floats, Ints
 from zidw_db.core.lines.crossings import Crossings, find_crossings
-from zidw_db.core.lines.runs import consecutive_pairs, distance_along, length, run_bounds, run_means, spread, unit
+from zidw_db.core.lines.runs import (
+    consecutive_pairs,
+    distance_along,
+    length,
+    run_bounds,
+    run_means,
+    spread,
+    step_lengths,
+    unit,
+)
 from zidw_db.core.work import Work
 
 _STRAIGHT = 0.975
@@ -34,19 +43,19 @@ class Tracks:
     @classmethod
     def through(cls, points: Floats, label: Ints) -> "Tracks":
         """Consecutive points of one label make a run."""
-        moved = np.flatnonzero(np.r_[True, (length(np.diff(points, axis=0)) > 0) | (label[1:] != label[:-1])])
-        rows = np.column_stack([points[moved], moved])
-        first, last = run_bounds(label[moved])
-        pings = 1
-        while True:
-            counts = np.maximum((last - first + 1) // pings, np.minimum(last - first + 1, 2))
-            run, rank = spread(counts)
-            beads = run_means(rows, first[run] + rank * (last - first + 1)[run] // counts[run]) if pings > 1 else rows
-            straightness = _straightness(beads, run)
-            if straightness >= _STRAIGHT or pings == _MOST_PINGS_PER_BEAD:
-                along = distance_along(beads, run)
-                return cls(beads[:, :-1], run, beads[:, -1], along, pings, straightness >= _STRAIGHT)
+        moved = np.flatnonzero(np.r_[True, (step_lengths(points) > 0) | (label[1:] != label[:-1])])
+        if len(moved) < len(points):
+            points, label = points[moved], label[moved]
+        first, last = run_bounds(label)
+        sizes = last - first + 1
+        beads, run, soundings, pings = points, np.repeat(np.arange(len(sizes)), sizes), moved.astype(np.float64), 1
+        while not (steady := _straightness(beads, run) >= _STRAIGHT) and pings < _MOST_PINGS_PER_BEAD:
             pings *= 2
+            counts = np.maximum(sizes // pings, np.minimum(sizes, 2))
+            run, rank = spread(counts)
+            starts = first[run] + rank * sizes[run] // counts[run]
+            beads, soundings = run_means(points, starts), run_means(moved[:, np.newaxis], starts)[:, 0]
+        return cls(beads, run, soundings, distance_along(beads, run), pings, steady)
 
     @cached_property
     def bounds(self) -> tuple[Ints, Ints]:
@@ -57,12 +66,12 @@ class Tracks:
     def lengths(self) -> Floats:
         return self.along[self.bounds[1]] - self.along[self.bounds[0]]
 
-    def segments(self, step: float) -> Ints:
+    def _segments(self, step: float) -> Ints:
         """The runs as segments about `step` long: the beads at their ends, of shape (n, 2)."""
-        kept = np.diff(np.floor(self.along / step), prepend=-1) > 0
+        kept = np.ones(len(self.run), np.bool_)
+        kept[1:] = np.diff(np.floor(self.along / step)) > 0
         kept[np.concatenate(self.bounds)] = True
-        bead = np.flatnonzero(kept)
-        return consecutive_pairs(bead, self.run[bead])
+        return consecutive_pairs(np.flatnonzero(kept).astype(np.int32), self.run[kept])
 
     def place(self, run: Ints, along: Floats) -> Floats:
         """The points at these distances, held within their runs."""
@@ -78,8 +87,8 @@ class Tracks:
 
     def crossed_by(self, segments: Floats, step: float, work: Work) -> tuple[Crossings, Ints, Floats]:
         """Where segments cross the runs, taken in pieces of `step`, with the run and distance of each crossing."""
-        ends = self.segments(step)
-        hits = find_crossings(segments, self.beads[ends, :2], 1.7 * step, work)
+        ends = self._segments(step)
+        hits = find_crossings(segments, self.beads[:, :2], 1.7 * step, work, ends)
         start, end = ends[hits.target].T
         return hits, self.run[start], self.along[start] + hits.along_target * (self.along[end] - self.along[start])
 

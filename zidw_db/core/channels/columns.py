@@ -1,0 +1,24 @@
+"""Tables held as dataclasses of equally long arrays."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from zidw_db.arrays import Ints, Mask
+
+Table = TypeVar("Table", bound="Columns")
+
+
+@dataclass(frozen=True)
+class Columns:
+    @classmethod
+    def joined(cls: type[Table], parts: Iterable[Table]) -> Table:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def __getitem__(self: Table, rows: Ints | Mask) -> Table:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
