@@ -220,3 +220,29 @@ def test_flagged_soundings_are_on_no_line(db):
     add_track(db, points)
     db.execute("UPDATE zidw.soundings SET flag = 'manual' WHERE ST_Y(geom) = %s", (ORIGIN[1] + 100,))
     assert found_lines(db).tolist() == np.where(points[:, 1] == 100, 0, line + 1).tolist()
+
+
+@pytest.mark.parametrize("order", ["auto", "logged", "lost"])
+def test_any_handful_of_soundings_gets_through_every_stage(db, order):
+    random = np.random.default_rng(0)
+    layouts = [
+        [[0, 0], [10, 0]],
+        [[0, 0], [10, 0], [20, 0]],
+        [[0, 0], [0, 0], [10, 10], [10, 10]],
+        [[0, 0], [10, 0], [0, 0], [10, 0], [0, 0], [10, 0]],
+        40 * np.column_stack([np.cos(np.arange(30) * np.pi / 15), np.sin(np.arange(30) * np.pi / 15)]),
+        *(random.integers(0, 4, (count, 2)) * 10 for count in (5, 9, 30)),
+        *(np.cumsum(random.normal(0, 3, (count, 2)), axis=0) for count in (4, 25, 300)),
+    ]
+    for number, layout in enumerate(layouts):
+        name, points = f"s{number}", np.array(layout, float)
+        add_track(db, points, random.normal(-3, 0.3, len(points)), name, shapely.box(-300, -300, 300, 300))
+        db.execute("SELECT zidw.detect_lines(%s, jsonb_build_object('order', %s::text))", (name, order))
+        assert scalar(db, "SELECT zidw.build_zones(%s)", (name,)) >= 1
+        assert 0 < min(spacing(db, name)) <= max(spacing(db, name)) < 200
+
+
+def test_soundings_at_one_place_are_refused(db):
+    add_track(db, np.zeros((3, 2)), water=shapely.box(-9, -9, 9, 9))
+    with refused(db, "sounding"):
+        db.execute("SELECT zidw.detect_lines('s')")

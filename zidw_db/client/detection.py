@@ -10,7 +10,7 @@ import shapely
 from psycopg.types.json import Jsonb
 
 from zidw_db.client.connection import Connection, Target, records, scalar, transaction
-from zidw_db.client.loading_site import as_ewkb, find_site
+from zidw_db.client.loading_site import find_site, store_quadrilaterals
 from zidw_db.formats.quadrilaterals import as_quadrilaterals, read_quadrilaterals
 from zidw_db.formats.sources import PathLike
 
@@ -55,7 +55,7 @@ def detect(
     """
     with transaction(dsn) as connection:
         if quadrilaterals is not None or reset:
-            store_quadrilaterals(connection, survey, () if quadrilaterals is None else quadrilaterals)
+            _set_quadrilaterals(connection, survey, () if quadrilaterals is None else quadrilaterals)
         for stage, given in (
             ("lines", {"order": order, "line_spacing": line_spacing}),
             ("channels", {"half_width": half_width, "min_height": min_height, "link": link}),
@@ -66,19 +66,12 @@ def detect(
         return Detection(**records(connection, _SUMMARY, (survey,))[0])
 
 
-def store_quadrilaterals(connection: Connection, survey: str, given: Quadrilaterals) -> None:
+def _set_quadrilaterals(connection: Connection, survey: str, given: Quadrilaterals) -> None:
     survey_id = scalar(connection, "SELECT zidw.survey_id(%s)", (survey,))
     site = find_site(connection, survey=survey)
     assert site is not None
     shapes = read_quadrilaterals(given) if isinstance(given, str | os.PathLike) else as_quadrilaterals(list(given))
-    connection.execute("DELETE FROM zidw.line_quadrilaterals WHERE survey_id = %s", (survey_id,))
-    if len(shapes.geometries):
-        blocks = as_ewkb(shapely.force_2d(shapes.in_system(site.crs).geometries), site.srid)
-        connection.execute(
-            """INSERT INTO zidw.line_quadrilaterals (survey_id, lines, geom)
-            SELECT %s, * FROM unnest(%s::integer[], %s::geometry[])""",
-            (survey_id, shapes.attributes["lines"].tolist(), blocks),
-        )
+    store_quadrilaterals(connection, site, survey_id, shapes.in_system(site.crs) if len(shapes.geometries) else shapes)
 
 
 def _options(connection: Connection, survey: str, stage: str, given: Mapping[str, Any], reset: bool) -> Jsonb | None:

@@ -9,6 +9,7 @@ from zidw_db.arrays import Floats, Ints
 from zidw_db.core.model import Stage
 from zidw_db.core.survey import NO_LINE, Guide, Survey, TurningPoints
 from zidw_db.server.database import query, scalar
+from zidw_db.server.river_lines import read_river_lines
 from zidw_db.server.soundings import read_soundings
 
 # array_send gives a header, then the length and the value of each element.
@@ -47,6 +48,8 @@ def read_survey(survey_id: int, last_stage: Stage) -> tuple[Survey, Ints]:
         shapely.from_wkb(facts["water"]),
         water_is_derived=facts["derived"],
         shore=_shore(facts["site_id"], facts["line_spacing"]),
+        centrelines=read_river_lines(facts["site_id"], "centreline"),
+        bank_lines=read_river_lines(facts["site_id"], "bank"),
         metre=facts["metre"],
         vertical_metre=facts["vertical_metre"],
         accuracy=facts["accuracy"],

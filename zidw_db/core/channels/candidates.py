@@ -124,4 +124,4 @@ def _cost_of_lines_between(links: Links, features: Features, tracks: Tracks, wor
     square = abs(cross(unit(b.place - a.place), tracks.heading(run, along, step)))
     each = (0.8 * square + np.where(misfit > 0, 1, 0.25) * misfit**2) * ((run != a.run) & (run != b.run))
     once = np.unique(hits.query * len(tracks.lengths) + run, return_index=True)[1]
-    return np.bincount(hits.query[once], each[once], len(links))
+    return np.bincount(hits.query[once], each[once], len(links)).astype(np.float64)

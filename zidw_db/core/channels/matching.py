@@ -134,7 +134,7 @@ def _believable(board: _Board, support: Floats, features: Features) -> tuple[Int
     path_of = np.zeros(len(features), np.int64)
     path_of[order] = path
     link_path = path_of[board.links.ends[taken, 0]]
-    evidence = np.bincount(link_path, support[taken])
+    evidence = np.bincount(link_path, support[taken]).astype(np.float64)
     all_main = np.bincount(path, ~features.main[order]) == 0
     kept = evidence >= np.where(all_main, 0.4, 1.0) * _LEAST_EVIDENCE
     board.taken[taken[~kept[link_path]]] = False

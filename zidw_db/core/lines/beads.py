@@ -70,7 +70,7 @@ def _ever_coarser(points: Floats, metre: float, work: Work) -> Iterator[tuple[fl
 
 def _merged(points: Floats, weights: Floats, label: Ints) -> tuple[Floats, Floats]:
     group = np.unique(label, return_inverse=True)[1]
-    total = np.bincount(group, weights)
+    total = np.bincount(group, weights).astype(np.float64)
     return np.column_stack([np.bincount(group, weights * column) / total for column in points.T]), total
 
 
