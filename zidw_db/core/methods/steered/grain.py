@@ -70,6 +70,12 @@ class Lesson:
         """The grain turns slowly towards an oblique channel, so each step is taken a little further."""
         return replace(self, grain=self.grain + _MOMENTUM * (self.grain - earlier.grain))
 
+    def overruled(self, grain: Floats, share: Floats) -> "Lesson":
+        """Where `share` is 1 the grain is as given, and beyond doubt."""
+        rest = 1 - share
+        mixed = _normalised(self.grain * rest[:, None] + grain * share[:, None])
+        return replace(self, grain=mixed, change=self.change * rest, doubt=self.doubt * rest)
+
     def stiffness(self) -> Floats:
         """A tensor with determinant 1, stiff along the grain as far as that is coherent and its features persist."""
         cosine, sine, coherence = _axis(self.grain)

@@ -11,8 +11,6 @@ from zidw_db.core.methods.steered.soundings import TINY, Soundings
 from zidw_db.core.methods.steered.tiling import Tile
 
 _BANK_WEIGHT = 1.0
-_DETECTED_WEIGHT = 1.0
-_MANUAL_WEIGHT = 30.0
 _SHORE_PULL = 300.0
 _SHORE_RISE = 0.4
 # In line spacings.
@@ -21,7 +19,8 @@ _ALONG_SHORE = 1.5
 _BANK_SMOOTHING = 0.15
 _BANK_FADE = 0.3
 _DETECTED_FADE = 0.3
-_MANUAL_FADE = 0.15
+_MANUAL_SMOOTHING = 0.05
+_MANUAL_FADE = 0.4
 
 
 class Banks:
@@ -38,9 +37,8 @@ class Banks:
         rise = np.maximum(level - mean, 0) ** 2
         certainty = rise / (rise + variance + TINY)
 
-        normals = mesh.blur(edge, _BANK_SMOOTHING * soundings.gap)
         weight = _BANK_WEIGHT * certainty * np.exp(-self.distance / (_BANK_FADE * soundings.gap))
-        self.grain = normals * (weight / (normals[:, 0] + normals[:, 2] + TINY))[:, None]
+        self.grain = _spread_out(mesh, edge, _BANK_SMOOTHING * soundings.gap) * weight[:, None]
         self.level = level + _SHORE_RISE * np.sqrt(variance)
         """The height to which the bed rises at a bank that no line comes near."""
         unsounded = np.minimum(soundings.distance / tile.spacing, 1)
@@ -57,19 +55,28 @@ def _levels(mesh: Mesh, soundings: Soundings, shore_distance: Floats) -> tuple[F
     return sums[1] / (sums[0] + TINY), level, np.maximum(square - level**2, 0)
 
 
-def guide_grain(mesh: Mesh, tile: Tile) -> Floats:
-    """A user's own lines outweigh the soundings' slopes. Detected ones count by their confidence."""
-    confidence, manual = tile.guides[:, 4], tile.guides[:, 5] == 1
-    grain = np.zeros((mesh.size, 3))
-    for pieces, weight, fade in (
-        (tile.guides[~manual], _DETECTED_WEIGHT * confidence[~manual], _DETECTED_FADE),
-        (tile.guides[manual], _MANUAL_WEIGHT, _MANUAL_FADE),
-    ):
-        if len(pieces):
-            deviation = fade * tile.spacing
-            # Scaled so that the blurred weight, on the line itself, is `weight`.
-            grain += mesh.blur(_normals(mesh, pieces, weight * np.sqrt(2 * np.pi) * deviation)[0], deviation)
-    return grain
+class Guides:
+    """Detected channels and ridges have a say, by their confidence. Beside a user's own, nothing else has."""
+
+    def __init__(self, mesh: Mesh, tile: Tile) -> None:
+        detected, manual = (tile.guides[tile.guides[:, 5] == kind] for kind in (0, 1))
+        deviation = _DETECTED_FADE * tile.spacing
+        # Scaled so that the blurred weight, on the line itself, is its confidence.
+        weight = detected[:, 4] * np.sqrt(2 * np.pi) * deviation
+        self.grain = mesh.blur(_normals(mesh, detected, weight)[0], deviation)
+        self.manual_grain, self.manual_share = np.zeros((mesh.size, 3)), np.zeros(mesh.size)
+        if len(manual):
+            normals, middles = _normals(mesh, manual, 1.0)
+            self.manual_grain = _spread_out(mesh, normals, _MANUAL_SMOOTHING * tile.spacing)
+            near = np.exp(-((mesh.distance_to(middles) / (_MANUAL_FADE * tile.spacing)) ** 4))
+            # The grain is empty in water that does not join the line.
+            self.manual_share = near * (self.manual_grain[:, 0] + self.manual_grain[:, 2])
+
+
+def _spread_out(mesh: Mesh, normals: Floats, deviation: Floats | float) -> Floats:
+    """The grain of the nearest lines, scaled so that xx + yy = 1."""
+    blurred = mesh.blur(normals, deviation)
+    return blurred / (blurred[:, :1] + blurred[:, 2:] + TINY)
 
 
 def _normals(mesh: Mesh, pieces: Floats, weight: Floats | float) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from zidw_db.arrays import Floats
 from zidw_db.core.methods.steered.grain import Lesson
-from zidw_db.core.methods.steered.lines import Banks, guide_grain
+from zidw_db.core.methods.steered.lines import Banks, Guides
 from zidw_db.core.methods.steered.mesh import Mesh
 from zidw_db.core.methods.steered.patch import Patch
 from zidw_db.core.methods.steered.soundings import TINY, Soundings
@@ -33,6 +33,7 @@ def fit_tile(tile: Tile, passes: int, work: Work) -> Patch:
         coarse = _Problem(tile.coarsened(_COARSENING))
         lesson = coarse.handed_on(coarse.learn(passes, work), fine)
     work.checkpoint()
+    lesson = fine.with_users_lines(lesson)
     z = fine.solve(lesson)
     work.checkpoint()
     mesh, soundings = fine.mesh, fine.soundings
@@ -48,7 +49,8 @@ class _Problem:
         self.soundings = Soundings(self.mesh, tile)
         self._spacing = tile.spacing
         self._banks = Banks(self.mesh, tile, self.soundings)
-        self._drawn = self._banks.grain + guide_grain(self.mesh, tile)
+        self._guides = Guides(self.mesh, tile)
+        self._drawn = self._banks.grain + self._guides.grain
         self._spline = Spline(self.mesh)
         # Tension levels the bed off beyond the last sounding, where a bank goes on rising.
         self._tension = (
@@ -58,11 +60,15 @@ class _Problem:
     def first_lesson(self) -> Lesson:
         return Lesson.before_any_pass(self._drawn)
 
+    def with_users_lines(self, lesson: Lesson) -> Lesson:
+        return lesson.overruled(self._guides.manual_grain, self._guides.manual_share)
+
     def learn(self, passes: int, work: Work) -> Lesson:
         lesson = steering = self.first_lesson()
         for done in range(passes):
             work.checkpoint()
-            earlier, lesson = lesson, Lesson.from_surface(self.solve(steering), self.mesh, self.soundings, self._drawn)
+            z = self.solve(self.with_users_lines(steering))
+            earlier, lesson = lesson, Lesson.from_surface(z, self.mesh, self.soundings, self._drawn)
             steering = lesson.carried_on(earlier) if done else lesson
         return lesson
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from zidw_db.core.options import option
 from zidw_db.core.survey import NO_LINE, Survey
+from zidw_db.errors import ZidwError
 
 _CELLS_PER_SPACING = 11
 _MOST_CELLS_PER_SPACING = 24
+_FINEST_ALLOWED = 64
 _CELLS_PER_WIDTH = 24
 _CELLS_PER_SOUNDING = 5
 _TILE_CELLS = 256
@@ -58,6 +60,12 @@ class Settings:
 
 def resolve(survey: Survey, options: SteeredOptions, cell_size: float) -> Settings:
     cell = options.working_cell or _working_cell(survey, cell_size)
+    finest = survey.line_spacing / _FINEST_ALLOWED
+    if cell < finest:
+        raise ZidwError(
+            f"A working_cell of {cell:g} is too small for lines that are {survey.line_spacing:g} apart.",
+            f"Give at least {1.01 * finest:.3g}, or leave it out.",
+        )
     # Where lines are closer than the cells can show, the cells set the scale.
     spacing = max(survey.line_spacing, 4 * cell)
     widest = np.quantile(np.append(survey.line_spacings[np.isfinite(survey.line_spacings)], spacing), 0.9)

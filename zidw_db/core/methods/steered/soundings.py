@@ -14,6 +14,7 @@ _NARROWEST_TREND = 0.05
 _GAP_WINDOW = 0.7
 _GAP_LIMITS = 0.5, 2.5
 _GAP_POWER = 0.7
+_TREND_POWER = 8
 # A share of the distance from the mean to the highest or the lowest sounding.
 _OVERSHOOT = 0.25
 
@@ -65,7 +66,7 @@ def _thinned(mesh: Mesh, tile: Tile) -> tuple[Ints, Floats, Floats]:
 
 
 def _trends(body: Ints, bodies: int, points: Floats, z: Floats, narrowest: float) -> Floats:
-    """A plane for each body of water, which tension would flatten. It tilts only as far as it explains the bed."""
+    """A plane for each body of water, which tension would flatten. It tilts only if it explains most of the bed."""
     count = np.maximum(np.bincount(body, minlength=bodies), 1)
     values = np.column_stack([points, z])
     mean = np.column_stack([np.bincount(body, column, bodies) / count for column in values.T])
@@ -76,5 +77,5 @@ def _trends(body: Ints, bodies: int, points: Floats, z: Floats, narrowest: float
     # One line says nothing of the tilt across it.
     slopes = np.where(spreads > narrowest**2, along_axes / np.maximum(spreads, narrowest**2), 0)
     explained = (slopes * along_axes).sum(axis=1) / (moments[:, 2, 2] + TINY)
-    slopes = np.einsum("bij,bj->bi", axes, slopes) * explained[:, None]
+    slopes = np.einsum("bij,bj->bi", axes, slopes) * explained[:, None] ** _TREND_POWER
     return np.column_stack([mean[:, 2] - (slopes * mean[:, :2]).sum(axis=1), slopes])
