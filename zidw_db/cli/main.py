@@ -13,6 +13,8 @@ from zidw_db.cli import commands
 from zidw_db.cli.output import show_messages
 from zidw_db.errors import ZidwError
 
+_FIRST_TOPICS = ("demo", "loading", "interpolation", "catalogue", "screening", "validation", "gis")
+
 
 def _show_version(wanted: bool) -> None:
     if wanted:
@@ -21,7 +23,7 @@ def _show_version(wanted: bool) -> None:
 
 
 def build_app() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, context_settings={"max_content_width": 120})
 
     @app.callback()
     def zidw(
@@ -34,8 +36,9 @@ def build_app() -> typer.Typer:
             os.environ["ZIDW_DSN"] = dsn
         context.with_resource(show_messages())
 
-    for topic in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{topic.name}").register(app)
+    topics = [topic.name for topic in pkgutil.iter_modules(commands.__path__)]
+    for topic in dict.fromkeys([*_FIRST_TOPICS, *topics]):
+        import_module(f"{commands.__name__}.{topic}").register(app)
     return app
 
 

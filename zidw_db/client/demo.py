@@ -90,7 +90,7 @@ def _errors(method: str, error: np.ndarray, truth: np.ndarray) -> dict[str, str 
         "method": method,
         "RMSE, m": float(np.sqrt(np.nanmean(error**2))),
         "RMSE in the deepest tenth, m": float(np.sqrt(np.nanmean(error[in_channels] ** 2))),
-        "highest false shoal, m": float(np.nanmax(error[in_channels])),
+        "mean false shoal there, m": float(np.nanmean(error[in_channels])),
     }
 
 

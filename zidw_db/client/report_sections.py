@@ -39,27 +39,29 @@ class Subject:
 
     @cached_property
     def cuts(self) -> dict[str, shapely.LineString]:
-        """Three lines across the water: each the shortest way over, through the deepest cell of a third of it."""
+        """Three lines across the water: each through the deepest cell of a stretch, square to the contours there."""
         rows, columns = np.nonzero(np.isfinite(self.raster.z))
         points = np.column_stack([self.raster.x[columns], self.raster.y[rows]])
         offsets = points - points.mean(axis=0)
         along = offsets @ np.linalg.eigh(offsets.T @ offsets)[1][:, 1]
         parts = np.array_split(np.argsort(along), min(7, len(along)))[1::2]
-        deepest = [points[part[self.raster.z[rows[part], columns[part]].argmin()]] for part in parts]
-        return {name: self._shortest_cut(point) for name, point in zip("ABC", deepest, strict=False)}
+        deepest = [part[self.raster.z[rows[part], columns[part]].argmin()] for part in parts]
+        return {name: self._cut(rows[cell], columns[cell]) for name, cell in zip("ABC", deepest, strict=False)}
 
-    def _shortest_cut(self, point: np.ndarray) -> shapely.LineString:
-        raster = self.raster
-        angles = np.radians(np.arange(0, 360, 5))
-        steps = np.column_stack([np.cos(angles), np.sin(angles)]) * raster.cell_size
-        rays = point + steps[:, None] * np.arange(2 * max(raster.z.shape) + 2)[:, None]
-        row = np.floor((raster.north - rays[..., 1]) / raster.cell_size).astype(int) + 1
-        column = np.floor((rays[..., 0] - raster.west) / raster.cell_size).astype(int) + 1
-        wet = np.pad(np.isfinite(raster.z), 1)
-        reach = wet[row.clip(0, wet.shape[0] - 1), column.clip(0, wet.shape[1] - 1)].argmin(axis=1)
-        half = len(angles) // 2
-        best = (reach[:half] + reach[half:]).argmin()
-        return shapely.LineString([point + steps[side] * (reach[side] - 0.5) for side in (best, best + half)])
+    def _cut(self, row: int, column: int) -> shapely.LineString:
+        raster, size = self.raster, max(self.raster.z.shape)
+        reach = max(size // 20, 2)
+        nearby = np.pad(raster.z, reach, constant_values=np.nan)[row : row + 2 * reach + 1, column : column + 2 * reach + 1]
+        slopes = np.nan_to_num(np.gradient(nearby)).reshape(2, -1)
+        across = np.linalg.eigh(slopes @ slopes.T)[1][:, 1]
+        wet, ends = np.pad(np.isfinite(raster.z), 1), []
+        for down, right in (across, -across):
+            steps = np.arange(2 * size + 2)
+            rows = np.rint(row + 1 + down * steps).astype(int).clip(0, wet.shape[0] - 1)
+            columns = np.rint(column + 1 + right * steps).astype(int).clip(0, wet.shape[1] - 1)
+            length = (wet[rows, columns].argmin() - 0.5) * raster.cell_size
+            ends.append((raster.x[column] + right * length, raster.y[row] - down * length))
+        return shapely.LineString(ends)
 
 
 def length_unit(row: dict[str, Any]) -> str:
@@ -167,9 +169,9 @@ def _flags(subject: Subject) -> Section:
     )
     total = scalar(connection, "SELECT count(*) FROM zidw.soundings WHERE survey_id = %s", survey)
     flagged = sum(row["Soundings"] for row in counts)
-    text = f"{flagged:,} of {total:,} soundings are flagged."
+    text = f"Flagged: {flagged:,} of {total:,} soundings."
     if flagged:
-        text += f" They stay in the database, but not in the surface. {len(first)} are listed."
+        text += f" They stay in the database, but not in the surface. Up to {_LISTED} are listed."
     return Section(text, tables=[counts, first])
 
 
@@ -203,5 +205,5 @@ def _change(subject: Subject, earlier: dict[str, Any]) -> Section:
     ]
     difference = read_surface(name, max_side=max(subject.raster.z.shape), dsn=connection)
     date = f" of {earlier['surveyed_on']}" if earlier["surveyed_on"] else ""
-    text = f"Since {earlier['name']}{date}. Red is deposition and blue erosion, both paler where not significant."
+    text = f'Since "{earlier["name"]}"{date}. Red is deposition and blue erosion, both paler where not significant.'
     return Section(text, report_figures.change_map(difference, subject.unit), [volumes])

@@ -42,8 +42,8 @@ def bed_map(bed: Mapped, unit: str, sections: Mapping[str, shapely.LineString]) 
         )
         axes.clabel(contours, fontsize=6)
     for name, line in sections.items():
-        axes.plot(*line.xy, color=palettes.CHANNEL, linewidth=1)
-        axes.annotate(name, line.coords[0], weight="bold", ha="center", va="center", bbox={"fc": "white", "boxstyle": "circle"})
+        axes.plot(*line.xy, color=palettes.CHANNEL, linewidth=1, scalex=False, scaley=False)
+        axes.annotate(name, line.coords[0], weight="bold", ha="center", va="center", annotation_clip=False, bbox={"fc": "white", "boxstyle": "circle"})
     return _finish_map(axes, scale, f"Elevation, {unit}")
 
 
