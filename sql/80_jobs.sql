@@ -145,6 +145,10 @@ BEGIN
     DELETE FROM zidw._jobs WHERE id IN (
         SELECT id FROM zidw._jobs WHERE task = 'refresh' AND state = 'done' AND finished_at < now() - interval '30 days'
         FOR UPDATE SKIP LOCKED);
+    -- pg_cron adds a row for every run, and never removes one.
+    IF to_regclass('cron.job_run_details') IS NOT NULL THEN
+        DELETE FROM cron.job_run_details WHERE command = 'CALL zidw.run_jobs()' AND end_time < now() - interval '7 days';
+    END IF;
 END $$;
 
 CREATE OR REPLACE PROCEDURE zidw.run_jobs(refresh boolean DEFAULT true, max_jobs integer DEFAULT NULL)

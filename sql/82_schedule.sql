@@ -69,7 +69,11 @@ LANGUAGE sql STABLE AS $$
     SELECT f.site_id, 3, 'refresh', f.name, '{}',
         concat_ws(' ', f.id, (SELECT sum(extract(epoch FROM s.created_at)) FROM zidw._sources(f) s))
     FROM zidw.surfaces f WHERE f.request ? 'sources' AND zidw._sources_changed(f)
-        AND NOT EXISTS (SELECT FROM zidw._sources(f) s WHERE zidw._sources_changed(s))
+        -- A surface waits for all that it was made from. That leaves a circle of surfaces alone.
+        AND NOT EXISTS (
+            WITH RECURSIVE ancestors AS (SELECT id FROM zidw._sources(f)
+                UNION SELECT source.id FROM ancestors JOIN zidw.surfaces s USING (id), zidw._sources(s) source)
+            SELECT FROM ancestors JOIN zidw.surfaces s USING (id) WHERE zidw._sources_changed(s))
 $$;
 
 -- Work that failed is tried again twice, an hour apart, and after that only when its inputs change or a user insists.

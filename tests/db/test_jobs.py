@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import shapely
+from psycopg.types.json import Jsonb
 
 from tests.support.database import ewkb, refused
 from tests.support.operations import SOUTH, WEST, add_plane, build, connect, deepen, level, wait_for
@@ -171,6 +172,18 @@ def test_derived_surfaces_follow_their_sources_once_each(admin, worker):
     assert jobs(admin) == [("refresh", name, "done", 1) for name in ("bed", "later", "change")]
     change = elevation_at("change", [WEST + 21, WEST + 71], SOUTH + 31, dsn=admin)
     assert change == pytest.approx([1.5 - 0.5, 1.5 - 0.25], abs=1e-4)
+
+
+def test_a_chain_is_refreshed_in_order_and_a_circle_not_at_all(db):
+    add_plane(db)
+    for name in "abcxy":
+        build(db, name, cell_size=10)
+    for name, source in ("ba", "cb", "xy", "yx"):
+        db.execute(
+            "UPDATE zidw.surfaces SET request = %s WHERE name = %s", (Jsonb({"sources": {source: "earlier"}}), name)
+        )
+    assert scalar(db, "SELECT zidw.submit_stale()") == 1
+    assert jobs(db) == [("refresh", "b", "queued", 0)]
 
 
 def test_a_followed_site_gets_surface_change_and_priorities(admin, worker):

@@ -38,8 +38,6 @@ def test_dump_restore_and_backup_restore(host, new_database, tmp_path, extension
     backup(tmp_path / "all.zip", dsn=f"{source}&options=-crole%3Dzidw_writer")
 
     dump_and_restore(source, dumped, tmp_path / "dump")
-    if not extension:
-        install(warm=False, dsn=dumped)
     with connect(dumped) as db:
         assert contents(db) == expected
         assert scalar(db, "SELECT zidw.adopt_rasters()") == 1 + len(HOSTILE_NAMES)

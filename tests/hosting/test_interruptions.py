@@ -17,6 +17,7 @@ from tests.support.operations import (
     cells,
     connect,
     deepen,
+    dump_and_restore,
     file_of,
     level,
     scalar_at,
@@ -218,7 +219,7 @@ def test_two_connections_build_one_surface_in_turn(scene, background, name):
     assert level(scene.watcher, name) == -6
 
 
-def test_pg_cron_refreshes_a_stale_surface(host, scene):
+def test_pg_cron_refreshes_a_stale_surface(host, scene, new_database, tmp_path):
     scene.db.execute("SET ROLE zidw_writer")
     with refused(scene.db, "does not understand", "five fields"):
         scene.db.execute("SELECT zidw.schedule('often')")
@@ -234,3 +235,8 @@ def test_pg_cron_refreshes_a_stale_surface(host, scene):
     assert level(scene.db) == -6
     assert scalar(scene.db, "SELECT stale FROM zidw.surface_status") is False
     assert [scalar(scene.db, "SELECT zidw.unschedule()") for _ in range(2)] == [True, False]
+
+    elsewhere = new_database()
+    dump_and_restore(scene.url, elsewhere, tmp_path / "dump", "-e", "postgis*", "-e", "plpython3u", "-e", "zidw")
+    with connect(elsewhere) as copy:
+        assert level(copy) == -6

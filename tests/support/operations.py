@@ -73,11 +73,11 @@ def wait_for(condition, seconds=120):
     return result
 
 
-def dump_and_restore(source, target, archive, *restore_flags):
+def dump_and_restore(source, target, archive, *dump_flags):
     major = scalar_at(source, "SELECT current_setting('server_version_num')::integer / 10000")
     programs = program_folder(str(major))
-    subprocess.run([programs / "pg_dump", "--format=custom", "--file", archive, source], check=True)
-    subprocess.run([programs / "pg_restore", "--exit-on-error", *restore_flags, "-d", target, archive], check=True)
+    subprocess.run([programs / "pg_dump", "--format=custom", *dump_flags, "--file", archive, source], check=True)
+    subprocess.run([programs / "pg_restore", "--exit-on-error", "--jobs=2", "-d", target, archive], check=True)
 
 
 def scalar_at(dsn, sql, arguments=None):
@@ -104,6 +104,11 @@ def populate(db):
         add_plane(db, name)
         build(db, name, name, cell_size=10)
     deepen(db, HOSTILE_NAMES[0])
+    db.execute(
+        """INSERT INTO spatial_ref_sys SELECT 910001, 'local', 1, srtext, proj4text
+        FROM spatial_ref_sys WHERE srid = 27700;
+        SELECT zidw.create_site('local grid', 910001)"""
+    )
 
 
 def contents(db):
@@ -121,6 +126,7 @@ def contents(db):
         "SELECT sequencename, coalesce(last_value, 0) FROM pg_sequences WHERE schemaname = 'zidw' ORDER BY 1",
         "SELECT to_jsonb(r) - 'r_table_catalog' FROM raster_columns r ORDER BY r_table_name",
         "SELECT o_table_name, r_table_name, overview_factor FROM raster_overviews ORDER BY 1",
+        "SELECT r.* FROM spatial_ref_sys r JOIN zidw.sites USING (srid) ORDER BY srid",
         "SELECT surface, stale FROM zidw.surface_status ORDER BY 1",
     ):
         found[query] = db.execute(query).fetchall()

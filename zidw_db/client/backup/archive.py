@@ -7,6 +7,7 @@ from zipfile import BadZipFile, ZipFile
 from psycopg import sql
 
 from zidw_db.client.connection import Connection
+from zidw_db.client.setup.install import postgis_schema
 
 MANIFEST = "manifest.json"
 FORMAT = "zidw-db backup 1"
@@ -68,3 +69,7 @@ def use_portable_text(connection: Connection) -> None:
         """SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres; SET LOCAL extra_float_digits = 3;
         SET LOCAL client_encoding = UTF8"""
     )
+
+
+def systems_table(connection: Connection) -> sql.Identifier:
+    return sql.Identifier(postgis_schema(connection), "spatial_ref_sys")

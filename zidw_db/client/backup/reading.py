@@ -95,12 +95,11 @@ def _clear(connection: Connection, manifest: archive.Manifest, replace: bool) ->
 
 
 def _load_tables(connection: Connection, source: ZipFile, manifest: archive.Manifest) -> None:
-    connection.execute("CREATE TEMPORARY TABLE zidw_systems (LIKE spatial_ref_sys)")
+    systems = archive.systems_table(connection)
+    connection.execute(sql.SQL("CREATE TEMPORARY TABLE zidw_systems (LIKE {})").format(systems))
     _copy_in(connection, sql.SQL("pg_temp.zidw_systems"), source, archive.SYSTEMS)
-    connection.execute(
-        """INSERT INTO spatial_ref_sys TABLE pg_temp.zidw_systems ON CONFLICT DO NOTHING;
-        DROP TABLE pg_temp.zidw_systems"""
-    )
+    connection.execute(sql.SQL("INSERT INTO {} TABLE pg_temp.zidw_systems ON CONFLICT DO NOTHING").format(systems))
+    connection.execute("DROP TABLE pg_temp.zidw_systems")
     # Without triggers the rows are not taken for edits, and the tables can be loaded in any order.
     connection.execute("SET LOCAL session_replication_role = replica")
     for table, columns in manifest.tables.items():

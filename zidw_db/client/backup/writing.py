@@ -52,8 +52,8 @@ def _write(connection: Connection, target: ZipFile) -> int:
     for table, columns in tables.items():
         progress.info("Backing up table %s", table)
         _copy_out(connection, archive.with_columns(table, columns), target, archive.table_member(table))
-    systems = sql.SQL("(SELECT * FROM spatial_ref_sys WHERE srid IN (SELECT srid FROM zidw.sites))")
-    _copy_out(connection, systems, target, archive.SYSTEMS)
+    systems = sql.SQL("(SELECT * FROM {} WHERE srid IN (SELECT srid FROM zidw.sites))")
+    _copy_out(connection, systems.format(archive.systems_table(connection)), target, archive.SYSTEMS)
     for surface in surfaces:
         _write_raster(connection, surface, target)
     sequences = connection.execute(

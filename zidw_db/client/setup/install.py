@@ -15,8 +15,6 @@ from zidw_db.client.setup.sources import source_digest
 from zidw_db.errors import ZidwError
 
 _METHODS_TO_WARM = ("zidw", "steered", "mebaa", "hydraulic_spline", "rst", "idw", "tin")
-_POSTGIS_SCHEMA = """SELECT nspname FROM pg_extension JOIN pg_namespace n ON n.oid = extnamespace
-    WHERE extname = 'postgis' """
 
 
 def install(
@@ -65,8 +63,8 @@ def prepare_server(connection: Connection, runtime_dir: str | None, raster_dir: 
     connection.execute("SELECT pg_advisory_xact_lock(hashtextextended('zidw install', 0))")
     for extension in EXTENSIONS:
         # Raster support has to share the schema of PostGIS.
-        beside = scalar(connection, _POSTGIS_SCHEMA) if extension == "postgis_raster" else None
-        schema = sql.SQL("SCHEMA {}").format(sql.Identifier(beside)) if beside else sql.SQL("")
+        beside = extension == "postgis_raster"
+        schema = sql.SQL("SCHEMA {}").format(sql.Identifier(postgis_schema(connection))) if beside else sql.SQL("")
         connection.execute(sql.SQL("CREATE EXTENSION IF NOT EXISTS {} {}").format(sql.Identifier(extension), schema))
 
     host, earlier = ServerHost(connection), installed_record(connection) or {}
@@ -87,3 +85,8 @@ def prepare_server(connection: Connection, runtime_dir: str | None, raster_dir: 
 def require_superuser(connection: Connection, reason: str) -> None:
     if not scalar(connection, "SELECT rolsuper FROM pg_roles WHERE rolname = current_user"):
         raise ZidwError(reason, "Connect as one, such as postgres.")
+
+
+def postgis_schema(connection: Connection) -> str:
+    query = "SELECT nspname FROM pg_extension JOIN pg_namespace n ON n.oid = extnamespace WHERE extname = 'postgis'"
+    return scalar(connection, query)
