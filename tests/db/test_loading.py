@@ -65,6 +65,12 @@ def test_a_dry_run_reports_the_same_and_stores_nothing(db, tmp_path):
     assert str(dry) == str(load(path, "a", srid=27700, dsn=db))
 
 
+def test_screening_can_wait(db, tmp_path):
+    assert load(write(tmp_path, CLEAN + "0,0,-3\n"), "a", srid=27700, screen=False, dsn=db).kept == 37
+    db.execute("SELECT zidw.detect_lines('a')")
+    assert scalar(db, "SELECT array_agg(source_row) FROM zidw.soundings WHERE flag = 'no_fix'") == [38]
+
+
 def test_a_fault_in_a_later_file_undoes_the_whole_load(db, tmp_path):
     files = [write(tmp_path, CLEAN), write(tmp_path, "x,y,z\n" + rows() * 2000 + "y,x,z\n1,2,3\n", "b.csv")]
     with pytest.raises(ZidwError, match="other columns"):
@@ -123,6 +129,7 @@ def test_lines_come_with_the_soundings_and_do_not_double(db, tmp_path):
     files = {
         "coastline": write(tmp_path, geojson([(WATER, {}), (shapely.box(0, 0, 2, 2), {})]), "water.geojson"),
         "channels": write(tmp_path, geojson([(channel, {"kind": "ridge"})]), "lines.geojson"),
+        "centreline": channel,
         "quadrilaterals": write(tmp_path, "C01 L 183499 43200 183556 43200 183556 43281 183499 43281 3", "S-SLD.TXT"),
     }
     for _ in range(2):
@@ -130,6 +137,7 @@ def test_lines_come_with_the_soundings_and_do_not_double(db, tmp_path):
     assert report.srid == 27700
     assert scalar(db, "SELECT array_agg(ST_Area(geom)) FROM zidw.coastlines") == [WATER.area, 4]
     assert scalar(db, "SELECT array_agg(kind) FROM zidw.channels") == ["ridge"]
+    assert scalar(db, "SELECT array_agg(ST_Length(geom)) FROM zidw.river_lines") == [pytest.approx(channel.length)]
     assert scalar(db, "SELECT array_agg(lines) FROM zidw.line_quadrilaterals") == [3]
 
 

@@ -13,25 +13,20 @@ from numpy.typing import ArrayLike
 from psycopg.types.json import Jsonb
 from pyproj import CRS
 
-from zidw_db.client.connection import Connection, Target, connect, progress, records, scalar
+from zidw_db.client.connection import Connection, Target, connect, records, scalar
 from zidw_db.client.corrections import Corrections
 from zidw_db.client.loading_copy import copy_soundings
+from zidw_db.client.loading_lines import Drawn
 from zidw_db.client.loading_report import FileReport, LoadReport, add_flags
 from zidw_db.client.loading_site import (
     ShapesLike,
     Site,
-    as_shapes,
     find_site,
-    store_channels,
-    store_coastline,
-    store_quadrilaterals,
 )
 from zidw_db.errors import ZidwError
 from zidw_db.formats.crs import describe_crs, parse_crs
 from zidw_db.formats.frames import Frame
-from zidw_db.formats.quadrilaterals import read_quadrilaterals
 from zidw_db.formats.reading import Reading, ReadOptions, Tally, parse_date
-from zidw_db.formats.shapes import Shapes
 from zidw_db.formats.soundings import read_arrays, read_soundings, sounding_sources
 from zidw_db.formats.sources import PathLike, Source, fingerprint
 from zidw_db.formats.units import parse_unit
@@ -50,6 +45,8 @@ def load(
     date: dt.date | str | None = None,
     coastline: ShapesLike | None = None,
     channels: ShapesLike | None = None,
+    centreline: ShapesLike | None = None,
+    bank_lines: ShapesLike | None = None,
     quadrilaterals: PathLike | None = None,
     lines: ArrayLike | None = None,
     times: ArrayLike | None = None,
@@ -58,27 +55,29 @@ def load(
     vertical_datum: str | None = None,
     accuracy: float | None = None,
     replace: bool = False,
+    screen: bool = True,
     dry_run: bool = False,
     dsn: Target = None,
     **flags: Any,
 ) -> LoadReport:
     """Load files, or an array of shape (n, 3), into a survey, making it and its site if they are new.
 
-    All or nothing. `lines` and `times` go with an array. `flags` are the other flags of `zidw load` with underscores,
-    such as `srid`, `columns`, `depths` and `z_unit`, and the corrections that `correct` takes.
+    All or nothing. `lines` and `times` go with an array. Without `screen`, quality control waits for the first stage
+    that needs it. `flags` are the other flags of `zidw load` with underscores, such as `srid`, `columns`, `depths`
+    and `z_unit`, and the corrections that `correct` takes.
     """
     corrections = Corrections.taken_from(flags)
     options = ReadOptions(date=parse_date(date), **flags)
     inputs = sounding_inputs(soundings, lines, times)
-    shore = None if coastline is None else as_shapes(coastline, "the coastline", outline=True)
-    guides = None if channels is None else as_shapes(channels, "the channels")
-    blocks = None if quadrilaterals is None else read_quadrilaterals(quadrilaterals)
+    drawn = Drawn.read(
+        quadrilaterals, coastline=coastline, channels=channels, centreline=centreline, bank_lines=bank_lines
+    )
     wanted = _NewSite(site, site_srid, vertical_unit and parse_unit(vertical_unit), vertical_datum)
     with connect(dsn) as connection, connection.transaction() as whole:
-        loader = _Loader(connection, survey, wanted, options, shore, replace)
+        loader = _Loader(connection, survey, wanted, options, drawn, replace)
         for given in inputs:
             loader.add(given)
-        report = loader.finish(guides, blocks, corrections, accuracy)
+        report = loader.finish(corrections, accuracy, screen)
         if dry_run:
             raise psycopg.Rollback(whole)
     return report
@@ -125,11 +124,11 @@ class _Loader:
         survey: str,
         wanted: _NewSite,
         options: ReadOptions,
-        shore: Shapes | None,
+        drawn: Drawn,
         replace: bool,
     ) -> None:
         self._connection, self._survey, self._wanted = connection, survey, wanted
-        self._options, self._shore, self._replace = options, shore, replace
+        self._options, self._drawn, self._replace = options, drawn, replace
         self._files: list[FileReport] = []
         self._source_crs = parse_crs(options.srid) if options.srid else None
         # Loads take turns, so that they neither make one site twice nor interleave one survey's soundings.
@@ -177,39 +176,28 @@ class _Loader:
                 (Jsonb({reason: asdict(rows) for reason, rows in report.unreadable.items()}), report.load_id),
             )
 
-    def finish(
-        self, guides: Shapes | None, blocks: Shapes | None, corrections: Corrections, accuracy: float | None
-    ) -> LoadReport:
+    def finish(self, corrections: Corrections, accuracy: float | None, screen: bool) -> LoadReport:
         connection, site, survey_id = self._connection, self._site, self._survey_id
         if site is None or survey_id is None:
             raise ZidwError("There are no soundings to load.", "Give one or more files.")
         report = LoadReport(self._survey, site.name, site.srid, self._files, [("site", site.describe())])
         self._describe_survey(site, accuracy)
-        if self._shore:
-            shore = self._shore.in_system(site.crs, self._source_crs)
-            report.summary.append(("coastline", store_coastline(connection, site, shore)))
-        if guides:
-            guides = guides.in_system(site.crs, self._source_crs)
-            report.summary.append(("channels", store_channels(connection, site, survey_id, guides)))
-        if blocks:
-            blocks = blocks.in_system(site.crs, self._source_crs)
-            report.summary.append(("lines", store_quadrilaterals(connection, site, survey_id, blocks)))
-        progress.info("Checking the soundings")
+        report.summary += self._drawn.store(connection, site, survey_id, self._source_crs)
         loads = [file.load_id for file in self._files if file.load_id is not None]
         if corrections and not loads:
             report.summary.append(("corrections", 'not set, as no file is new; change them with "zidw correct"'))
         elif corrections:
             applied = corrections.apply(connection, self._survey, site, loads, self._options)
             report.summary += [("corrections", line) for line in str(applied).splitlines()]
-        connection.execute("SELECT zidw.screen_soundings(%s)", (self._survey,))
+        if screen:
+            connection.execute("SELECT zidw.screen_soundings(%s)", (self._survey,))
+        elif not corrections:
+            report.summary.append(("flags", "not set until the survey is screened or gridded"))
         add_flags(connection, survey_id, self._files)
         return report
 
     def _fallback(self) -> tuple[CRS | None, str]:
-        if self._site:
-            return self._site.crs, "the site's"
-        stated = self._shore and self._shore.crs
-        return stated if stated and stated.is_projected else None, "the coastline's"
+        return (self._site.crs, "the site's") if self._site else (self._drawn.projected_crs, "the coastline's")
 
     def _create_site(self, frame: Frame) -> Site:
         wanted, given = self._wanted, self._options.srid

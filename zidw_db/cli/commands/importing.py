@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from zidw_db.cli.load_flags import _flag, numbers, with_flags
+from zidw_db.cli.load_flags import flag, numbers, with_flags
 from zidw_db.cli.output import say
 from zidw_db.cli.parameters import CellSize, Dsn, SurfaceName, option_values
 
@@ -13,18 +13,18 @@ Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", h
 
 
 _RASTER = {
-    "date": _flag(str, "YYYY-MM-DD", "When it was surveyed."),
-    "datum_shift": _flag(float, "DZ", "Added to bring it to the site's datum, in the site's vertical unit."),
-    "vertical_datum": _flag(str, "NAME", "The datum that it is on. With no shift, it stays on that datum."),
-    "uncertainty": _flag(float, "SD", "One standard deviation, in the site's vertical unit."),
-    "statistic": _flag(str, "mean|median", "How finer cells are combined. Default: mean."),
-    "bounds": _flag(str, "W,S,E,N", "Only this part, in the site's system."),
-    "srid": _flag(int, "N", "The EPSG code of files that do not state one."),
-    "band": _flag(int, "N", "The band of elevations, in a file with several."),
-    "uncertainty_band": _flag(int, "N", "A band of standard deviations."),
-    "z_unit": _flag(str, "UNIT", "m, dm, cm, mm, ft, us-ft or fathom. Default: as the file says, else that of x."),
+    "date": flag(str, "YYYY-MM-DD", "When it was surveyed."),
+    "datum_shift": flag(float, "DZ", "Added to bring it to the site's datum, in the site's vertical unit."),
+    "vertical_datum": flag(str, "NAME", "The datum that it is on. With no shift, it stays on that datum."),
+    "uncertainty": flag(float, "SD", "One standard deviation, in the site's vertical unit."),
+    "statistic": flag(str, "mean|median", "How finer cells are combined. Default: mean."),
+    "bounds": flag(str, "W,S,E,N", "Only this part, in the site's system."),
+    "srid": flag(int, "N", "The EPSG code of files that do not state one."),
+    "band": flag(int, "N", "The band of elevations, in a file with several."),
+    "uncertainty_band": flag(int, "N", "A band of standard deviations."),
+    "z_unit": flag(str, "UNIT", "m, dm, cm, mm, ft, us-ft or fathom. Default: as the file says, else that of x."),
     "depths": Annotated[bool | None, typer.Option("--depths", help="Values are positive down.")],
-    "nodata": _flag(float, "VALUE", "The mark of an empty cell, where the file does not declare it."),
+    "nodata": flag(float, "VALUE", "The mark of an empty cell, where the file does not declare it."),
 }
 
 

@@ -28,6 +28,7 @@ def load(
     site: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the survey's, or one of its name.")] = None,
     vertical_datum: Annotated[str | None, typer.Option(metavar="NAME", help="The name of the site's datum.")] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Drop what these files gave the survey before.")] = False,
+    screen: Annotated[bool, typer.Option(help="Flag bad soundings now, or when a stage first needs it.")] = True,
     dry_run: DryRun = False,
     dsn: Dsn = None,
     **flags: Any,
@@ -35,7 +36,7 @@ def load(
     """Load files of soundings into a survey, and print what was understood."""
     from zidw_db.client import loading
 
-    flags |= {"site": site, "vertical_datum": vertical_datum, "replace": replace, "dry_run": dry_run}
+    flags |= {"site": site, "vertical_datum": vertical_datum, "replace": replace, "screen": screen, "dry_run": dry_run}
     report = loading.load(files, survey, dsn=dsn, **_parsed(flags))
     say(str(report))
     say("Dry run: nothing was stored." if dry_run else f'Loaded into survey "{report.survey}" at site "{report.site}".')
