@@ -194,9 +194,10 @@ def test_the_growing_ellipse_matches_a_plain_least_squares_fit():
 
     def plain(at_f, at_d):
         offsets = np.column_stack([(f - at_f) / 12, (d - at_d) / 2])
-        offsets /= max(1, 1.3 * np.sort(np.hypot(*offsets.T))[5])
+        distances = np.sort(np.hypot(*offsets.T))
+        offsets /= max(1, 3 * distances[0], 1.3 * distances[5])
         h = np.hypot(*offsets.T)
-        weights = ((1 - h).clip(0) / h) ** 2
+        weights = (1 - h).clip(0) ** 2 / (h**2 + 0.1**2)
         design = np.column_stack([np.ones(len(z)), offsets])
         weighted = design.T * weights / weights.sum()
         value = np.linalg.solve(weighted @ design + np.diag([0, 0.003, 0.003]), weighted @ z)[0]

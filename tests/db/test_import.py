@@ -168,7 +168,7 @@ def test_merge_joins_a_coarse_bed_to_lidar_on_another_datum(db, write, imported)
     imported(write(valley, 2, (WEST, NORTH - 40), (20, 40), "bed.tif"), uncertainty=0.3, date="2020-01-01")
     lidar = write(lambda x, y: np.maximum(valley(x, y), 0) + 10, shape=(120, 80))
     imported(lidar, uncertainty=0.1, vertical_datum="ellipsoid")
-    with pytest.raises(ZidwError, match=r"on ODN, and the land on ellipsoid.*land_shift"):
+    with pytest.raises(ZidwError, match=r'on "ellipsoid".*on "ODN".*land_shift'):
         merge("bed", "lidar", dsn=db)
     raster = read_surface(merge("bed", "lidar", options={"land_shift": -10}, dsn=db), dsn=db)
     assert raster.z.shape == (120, 80) and np.isfinite(raster.bands).all()

@@ -46,7 +46,6 @@ class Seam:
     max_gap: float
     ripple: float
     water_level: float | None = None
-    land_shift: float = 0.0
 
     @classmethod
     def resolve(cls, options: MergeOptions, coarser_cell: float, metre: float, vertical_metre: float) -> "Seam":
@@ -55,7 +54,6 @@ class Seam:
             max(30 * metre, 10 * coarser_cell) if options.max_gap is None else options.max_gap,
             0.15 * vertical_metre if options.ripple is None else options.ripple,
             options.water_level,
-            options.land_shift or 0.0,
         )
 
 
@@ -87,7 +85,6 @@ class Merged:
             self._work.checkpoint()
             padded = block.padded(self._halo)
             bed, land = (source.read(padded).astype(np.float64) for source in (self._bed, self._land))
-            land[0] += self._seam.land_shift
             joined = self._join(bed, land)
             cells[(..., *window.slices(block))] = joined[(..., *padded.slices(block))]
         return cells

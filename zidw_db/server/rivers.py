@@ -62,7 +62,7 @@ def spline_mesh(survey_id: int, cell_size: float | None, options: str | None) ->
 
     def collect(work: Work) -> Rows:
         model = _fit(survey, recipe, cell_size, work)
-        count = sum(mesh.z.size for mesh in model.beds if mesh)
+        count = sum(mesh.z.size for mesh in model.beds.values())
         work.require_memory(_BYTES_PER_QUADRILATERAL * count, "The mesh as polygons", 'Lower "points" or "steps"')
         rows: Rows = []
         for nodes in mesh_nodes(model, survey.water):

@@ -62,7 +62,7 @@ class HydraulicSpline(RiverModel[QuadMesh]):
         columns = self._points * max(len(stretch.rails.lanes) for stretch in course.stretches)
         work.require_memory(64 * columns * self._steps * fates["used"], "The mesh", 'Lower "points" or "steps"')
         super().__init__(survey, course, options, work)
-        if not any(self.beds):
+        if not self.beds:
             raise ZidwError(
                 f"The hydraulic spline needs two sections across one reach's centreline, and the survey has "
                 f"{fates['used']}; {fates.total() - fates['used']} other lines miss it, run along it or overlap.",

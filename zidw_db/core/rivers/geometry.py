@@ -33,15 +33,13 @@ class MeshNodes:
 
 def mesh_nodes(model: RiverModel[QuadMesh], water: shapely.Geometry) -> Iterator[MeshNodes]:
     network = model.course.network
-    for number, mesh in enumerate(model.beds):
-        if mesh is None:
-            continue
+    for number, mesh in model.beds.items():
         along, lanes = mesh.along[:, ::-1], mesh.lanes[::-1]
         x, y = network.reaches[number].frame.to_xy(along, model.course.stretches[number].rails.across(along, lanes))
         xyz = np.stack([x, y, model.at(x.ravel(), y.ravel()).reshape(x.shape)], axis=-1)
         middles = ((xyz[1:, 1:] + xyz[1:, :-1] + xyz[:-1, 1:] + xyz[:-1, :-1]) / 4).reshape(-1, 3)
         wet = np.zeros(len(middles), np.bool_)
-        for other, placed in network.place(middles[:, 0], middles[:, 1]):
+        for other, placed in network.place(middles[:, 0], middles[:, 1], list(model.beds)):
             if other == number:
                 wet[placed.owned().index] = True
         wet &= shapely.contains_xy(water, middles[:, :2]) & np.isfinite(middles[:, 2])

@@ -68,18 +68,19 @@ class Network:
         for line in lines:
             self.reaches.append(self._reach(Frame(line)))
 
-    def place(self, x: Floats, y: Floats, count: int | None = None) -> Iterator[tuple[int, Placed]]:
-        """Share points among the reaches, or among the first `count`."""
+    def place(self, x: Floats, y: Floats, among: Sequence[int] | None = None) -> Iterator[tuple[int, Placed]]:
+        """Share points among the reaches, or among some of them."""
+        among = range(len(self.reaches)) if among is None else among
         if len(x) == 0:
             return
-        reaches = self.reaches[:count]
-        if len(reaches) == 1:
-            yield 0, Placed(np.arange(len(x)), *reaches[0].frame.from_xy(x, y), np.ones(len(x)))
+        if len(among) == 1:
+            yield among[0], Placed(np.arange(len(x)), *self.reaches[among[0]].frame.from_xy(x, y), np.ones(len(x)))
             return
         blend = self._blend_width(x, y)
         best = np.full(len(x), np.inf)
         claims = []
-        for number, reach in enumerate(reaches):
+        for number in among:
+            reach = self.reaches[number]
             (west, south), (east, north) = reach.frame.points.min(axis=0), reach.frame.points.max(axis=0)
             at_least = np.hypot(x - x.clip(west, east), y - y.clip(south, north)) - reach.radii.max()
             near = np.flatnonzero(at_least < best + blend)

@@ -26,10 +26,12 @@ PAPER_REGIONS = np.array(
 
 # The weights reach zero just beyond the furthest sounding, so that it still counts.
 _JUST_BEYOND = 1.01
-# A grown ellipse goes this far past its last needed sounding.
-_GROWTH = 1.3
+# A grown ellipse goes this far past its nearest sounding, so as to span a gap, and past the last one that it needs.
+_GROWTH = (3.0, 1.3)
 # Added to the two slopes' diagonal, with weights that sum to 1 and offsets as shares of the radius.
 _DAMPING = 0.003
+# Weights that grow without limit at a sounding leave a pimple there. As a share of the radius.
+_BLUNTING = 0.1
 _TOUCHING = 1e-9
 
 
@@ -75,7 +77,8 @@ class GrowingEllipse:
 
     def at(self, along: Floats, lane: Floats) -> Floats:
         u, v, s = self._scaled(along), lane.clip(*self._limits) / self._width, self._strips
-        radii = np.maximum(_GROWTH * self._tree.query(np.column_stack([u, v]), k=[self._count])[0][:, 0], 1)
+        distances, _ = self._tree.query(np.column_stack([u, v]), k=[1, self._count])
+        radii = (distances * _GROWTH).max(axis=1).clip(1)
         return _in_ellipses(u, v, radii, s.starts, s.along, s.across, s.z, self._plane)
 
     def _scaled(self, along: Floats) -> Floats:
@@ -145,9 +148,9 @@ def _in_ellipses(
         for k in range(_gather(u[n], v[n], radii[n], radii[n], starts, along, across, found)):
             i = found[k]
             du, dv = (along[i] - u[n]) / radii[n], (across[i] - v[n]) / radii[n]
-            distance = max(math.sqrt(du * du + dv * dv), _TOUCHING)
+            distance = math.sqrt(du * du + dv * dv)
             if distance < 1:
-                w = (1 / distance - 1) ** 2
+                w = (1 - distance) ** 2 / (distance * distance + _BLUNTING**2)
                 sw, su, sv, sz = sw + w, su + w * du, sv + w * dv, sz + w * z[i]
                 suu, suv, svv = suu + w * du * du, suv + w * du * dv, svv + w * dv * dv
                 suz, svz = suz + w * du * z[i], svz + w * dv * z[i]

@@ -66,14 +66,15 @@ class RiverModel(Model, Generic[ReachBed]):
             "edges": course.stretches[0].edges,
             "max_distance": self._max_distance,
         }
-        self.beds: list[ReachBed | None] = []
-        for reach, stretch in zip(course.network.reaches, course.stretches, strict=True):
-            work.progress("Fitting the reaches", len(self.beds) / len(course.stretches))
-            self.beds.append(self._fit_reach(self._with_mouths(reach, stretch.soundings), stretch))
+        self.beds: dict[int, ReachBed] = {}
+        for number, (reach, stretch) in enumerate(zip(course.network.reaches, course.stretches, strict=True)):
+            work.progress("Fitting the reaches", number / len(course.stretches))
+            if bed := self._fit_reach(self._with_mouths(reach, stretch.soundings), stretch):
+                self.beds[number] = bed
 
     @abstractmethod
     def _fit_reach(self, soundings: ReachSoundings, stretch: Stretch) -> ReachBed | None:
-        """None where the reach has too little to go on."""
+        """None where the reach has too little to go on, which leaves its water to the others."""
 
     def at(self, x: Floats, y: Floats) -> Floats:
         z = np.full(len(x), np.nan)
@@ -87,15 +88,14 @@ class RiverModel(Model, Generic[ReachBed]):
 
     def _blend(self, x: Floats, y: Floats) -> Floats:
         total, weights = np.zeros(len(x)), np.zeros(len(x))
-        for number, placed in self.course.network.place(x, y, len(self.beds)):
-            if (bed := self.beds[number]) is not None:
-                z = bed.at(placed.along, self.course.stretches[number].rails.lane(placed.along, placed.across))
-                known = np.isfinite(z)
-                weight = placed.share
-                if len(self._own_soundings) > 1:
-                    weight = weight * self._standing(number, x[placed.index], y[placed.index], z)
-                total[placed.index[known]] += (weight * z)[known]
-                weights[placed.index[known]] += weight[known]
+        for number, placed in self.course.network.place(x, y, list(self.beds)):
+            lane = self.course.stretches[number].rails.lane(placed.along, placed.across)
+            z, weight = self.beds[number].at(placed.along, lane), placed.share
+            if len(self.beds) > 1:
+                weight = weight * self._standing(number, x[placed.index], y[placed.index], z)
+            known = np.isfinite(z)
+            total[placed.index[known]] += (weight * z)[known]
+            weights[placed.index[known]] += weight[known]
         return np.divide(total, weights, out=np.full(len(x), np.nan), where=weights > 0)
 
     def _standing(self, number: int, x: Floats, y: Floats, z: Floats) -> Floats:

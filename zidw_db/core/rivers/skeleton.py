@@ -59,17 +59,21 @@ def between_banks(water: shapely.Geometry, work: Work) -> list[Floats]:
     points, radii, edges = _medial_axis(water)
     work.checkpoint()
 
+    def is_own(path: _Path, nodes: Ints) -> Mask:
+        """Which nodes lie outside the path's parents."""
+        offsets = points[nodes, np.newaxis] - points[path.forks]
+        return (np.hypot(offsets[..., 0], offsets[..., 1]) > radii[path.forks]).all(axis=1)
+
     def trimmed(path: _Path) -> Ints:
-        along, radius = stations(points[path.nodes]), radii[path.nodes]
+        along, radius = stations(points[path.nodes]), np.where(is_own(path, path.nodes), radii[path.nodes], -np.inf)
         first = int(np.argmax(radius - _CORNER_TAPER * along)) if path.free_start else 0
         last = int(np.argmax(radius + _CORNER_TAPER * along)) if path.free_end else len(along) - 1
         return path.nodes[first : last + 1]
 
     def own_part(path: _Path) -> tuple[float, float]:
-        """The length and the median radius of what lies outside the parents."""
+        """Its length and median radius."""
         nodes = trimmed(path)
-        for end in path.forks:
-            nodes = nodes[np.hypot(*(points[nodes] - points[end]).T) > radii[end]]
+        nodes = nodes[is_own(path, nodes)]
         if len(nodes) < 2:
             return 0.0, np.inf
         along = stations(points[nodes])
@@ -82,7 +86,7 @@ def between_banks(water: shapely.Geometry, work: Work) -> list[Floats]:
         return length / radius + path.free_start + path.free_end > 2 * _LEAST_ELONGATION
 
     paths = _split(points, radii, edges, 1 / radii[edges].min(axis=1), is_reach)
-    forks = [fork for path in paths for fork in path.forks]
+    forks = [fork for path in paths for fork in path.forks if radii[fork] < _WIDEST_MOUTH * own_part(path)[1]]
     lines: list[Floats] = []
     for path in paths:
         nodes, (_, radius) = trimmed(path), own_part(path)
@@ -233,7 +237,6 @@ def _swollen(along: Floats, radii: Floats, is_fork: Mask) -> Mask:
     for fork in np.flatnonzero(is_fork):
         for side in (np.arange(fork, len(along)), np.arange(fork, -1, -1)):
             near = side[abs(along[side] - along[fork]) <= 3 * radii[fork]]
-            # A small branch draws its parent aside but little, and is itself clear once it is out of the parent.
             level = 1.02 * radii[near].min()
             inside = abs(along[near] - along[fork]) <= radii[fork] + 2 * radii[near]
             swollen[near[np.logical_and.accumulate((radii[near] > level) & inside)]] = True
