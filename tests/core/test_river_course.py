@@ -35,6 +35,12 @@ def test_sections_give_the_course_when_the_outline_says_nothing(river, spacing):
         assert furthest_from(true_axis, line) < 3
 
 
+def test_a_meander_between_two_sections_follows_the_banks():
+    x = np.linspace(0, 1000, 201)
+    river = River((axis(np.column_stack([x, 60 * np.sin(2 * np.pi * x / 250)])),), (10.0,))
+    assert furthest_from(river.axes[0], centrelines(find_course(river.survey(250.0), Work()))[0]) < 2
+
+
 def test_a_meandering_channel_outranks_straight_cut_edges():
     assert (
         find_course(idealised_survey(IdealisedChannel("sinusoid", "prism"), guided=True), Work()).source == "channels"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
+import shapely
 
 from zidw_db.arrays import Floats
 from zidw_db.core.rivers import rails
@@ -14,7 +15,7 @@ from zidw_db.core.rivers.network import Network, Placed
 from zidw_db.core.rivers.polylines import joined, resampled, smoothed, stations
 from zidw_db.core.rivers.rails import Edges, Rails, Trace
 from zidw_db.core.rivers.sections import ReachSoundings, Section, cut_sections
-from zidw_db.core.rivers.skeleton import between_banks, through_sections, typical_width
+from zidw_db.core.rivers.skeleton import between_banks, through_sections, typical_width, without_islets
 from zidw_db.core.survey import Survey
 from zidw_db.core.work import Work
 from zidw_db.errors import ZidwError
@@ -25,7 +26,8 @@ _MOST_BRANCHES = 40
 _LEAST_SOUNDINGS = 6
 # A later candidate must lower the change along the river by this factor to displace an earlier, plainer one.
 _BETTER_EDGES = 0.95
-_BETTER_CENTRELINE = 0.8
+# A curve through the sections fits them by construction, wherever it may go between them, so it must do far better.
+_BETTER_CENTRELINE = {"banks": 0.8, "channels": 0.8, "sections": 0.4}
 # In open water, the bed must change this much less along a centreline than across it.
 _LEAST_GRAIN = 0.6
 
@@ -72,7 +74,7 @@ def find_course(
         course = Course(name, network, list(_stretches(network, placed, survey, edges, spline or KochanekBartels())))
         work.checkpoint()
         if best is not None:
-            best = course if course.change + trifle < _BETTER_CENTRELINE * best.change else best
+            best = course if course.change + trifle < _BETTER_CENTRELINE[name] * best.change else best
         elif source != "auto" or name == _sources(survey)[0] or _has_grain(course, survey):
             best = course
     if best is None:
@@ -114,7 +116,8 @@ def _centrelines(source: Source, survey: Survey, work: Work) -> list[Floats]:
     if source == "banks":
         return between_banks(survey.water, work)
     if source == "sections":
-        return through_sections(survey)
+        lines = through_sections(survey)
+        return lines if survey.water_is_derived or not any(_runs_aground(line, survey) for line in lines) else []
     if source == "drawn":
         lines = joined(survey.centrelines, width / 20)
         return [smoothed(line, max(min(width, np.median(np.diff(stations(line)))) / 3, width / 20)) for line in lines]
@@ -122,6 +125,11 @@ def _centrelines(source: Source, survey: Survey, work: Work) -> list[Floats]:
     lines = joined(sorted(channels, key=lambda line: -stations(line)[-1])[:_MOST_BRANCHES], 1.5 * spacing)
     lines = [smoothed(line, spacing / 3) for line in lines if stations(line)[-1] > max(3 * spacing, width / 2)]
     return lines if lines and stations(lines[0])[-1] > width else []
+
+
+def _runs_aground(line: Floats, survey: Survey) -> bool:
+    """Its two ends run on past the last sections, and so do not count."""
+    return not shapely.intersects_xy(without_islets(survey.water), line[1:-1]).mean() > 0.97
 
 
 def _surveyed_network(lines: list[Floats], survey: Survey, source: Source) -> tuple[Network | None, dict[int, Placed]]:
