@@ -246,3 +246,16 @@ def test_soundings_at_one_place_are_refused(db):
     add_track(db, np.zeros((3, 2)), water=shapely.box(-9, -9, 9, 9))
     with refused(db, "sounding"):
         db.execute("SELECT zidw.detect_lines('s')")
+
+
+def test_a_loop_does_not_set_the_spacing_of_a_lone_track(db):
+    turn = np.linspace(0, 2 * np.pi, 16)
+    loop = 5 * np.column_stack([np.cos(turn) - 1, np.sin(turn)])
+    add_track(db, np.vstack([np.column_stack([np.zeros(500), np.arange(-1000.0, 0, 2)]), loop]))
+    assert spacing(db) == pytest.approx((40, 2), rel=0.01)
+
+
+def test_sections_that_do_not_face_each_other_are_spaced_by_their_distance(db):
+    section = np.column_stack([np.arange(200.0, 241), np.zeros(41)])
+    add_track(db, np.vstack([rotated(section, degrees) for degrees in (0, 60, 120)]))
+    assert spacing(db) == pytest.approx((200, 1))

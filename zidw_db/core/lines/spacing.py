@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from zidw_db.arrays import Floats, Ints, Mask
-from zidw_db.core.lines.runs import length, spread
+from zidw_db.core.lines.runs import length, quick_tree, spread
 from zidw_db.core.lines.track import Tracks
 from zidw_db.core.work import Work
 
 _STATIONS = 1000
 _LEAST_STATIONS_PER_LINE = 5
+_LEAST_SHARE_MET = 0.1
+_LONE_STRIP_SOUNDINGS = 20.0
 _WIDEST_LOCAL_RATIO = 6.0
 _ALONG_CHANNEL_RATIO = 2.5
 
@@ -49,20 +51,20 @@ class _Views:
 
 
 def typical_line_spacing(tracks: Tracks, work: Work) -> float | None:
-    """None where no track has another beside it."""
+    """None where hardly any track has another beside it."""
     views = _look_sideways(tracks, 0, work)
     return views.typical_gap() if len(views.gap) else None
 
 
 def measure_lines(tracks: Tracks, work: Work) -> LineMeasures:
-    """`tracks` has z. Where no line has another beside it, a quarter of the longest stands in for the spacing."""
+    """`tracks` has z."""
     first, last = tracks.bounds
     lines = len(first)
     sounding_spacings = tracks.lengths / np.maximum(tracks.soundings[last] - tracks.soundings[first], 1)
     sounding_spacing = float(_quantiles(sounding_spacings, tracks.lengths, np.array([0.5]))[0])
     views = _look_sideways(tracks, _LEAST_STATIONS_PER_LINE, work)
     if not len(views.gap):
-        typical = max(float(tracks.lengths.max()) / 4, sounding_spacing)
+        typical = _lone_spacing(tracks, sounding_spacing)
         nowhere = np.zeros(lines, np.bool_)
         return LineMeasures(typical, sounding_spacing, np.full(lines, typical), sounding_spacings, nowhere)
     typical = views.typical_gap()
@@ -70,6 +72,18 @@ def measure_lines(tracks: Tracks, work: Work) -> LineMeasures:
     local = _run_medians(views.run, views.gap, np.minimum(views.gap, typical) * usable, lines)
     local = np.maximum(np.where(np.isnan(local), typical, local), typical / _WIDEST_LOCAL_RATIO)
     return LineMeasures(typical, sounding_spacing, local, sounding_spacings, _along_channel(tracks, views, local))
+
+
+def _lone_spacing(tracks: Tracks, sounding_spacing: float) -> float:
+    """For lines that do not lie side by side: how far apart they are, or else a strip along the track."""
+    strip = float(np.clip(tracks.lengths.max() / 4, sounding_spacing, _LONE_STRIP_SOUNDINGS * sounding_spacing))
+    ends = tracks.beads[np.concatenate(tracks.bounds), :2]
+    if len(ends) == 2:
+        return strip
+    distance, other = quick_tree(ends).query(ends, 3)
+    line = np.arange(len(ends)) % (len(ends) // 2)
+    apart = np.where(line[other] == line[:, np.newaxis], np.inf, distance).min(axis=1)
+    return max(strip, float(np.median(apart.reshape(2, -1).min(axis=0))))
 
 
 def _along_channel(tracks: Tracks, views: _Views, spacings: Floats) -> Mask:
@@ -105,6 +119,8 @@ def _look_sideways(tracks: Tracks, least_per_run: int, work: Work) -> _Views:
         seen[ray[first]] = tracks.place(other_run[first], other_along[first])
         near *= 4
     met = np.isfinite(gap)
+    # A lone track meets itself at a loop or two, and those say nothing of the rest.
+    met &= weight[met].sum() >= _LEAST_SHARE_MET * weight.sum()
     return _Views(run[met], along[met], weight[met], gap[met], seen[met])
 
 
