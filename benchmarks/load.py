@@ -73,9 +73,7 @@ def measure(command: list[str], watcher: Connection) -> tuple[float, float, floa
 def compare(dsn: str, rows: int) -> Iterator[dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder, psycopg.connect(dsn, autocommit=True) as watcher:
         survey, ready = write_survey(Path(folder), rows)
-        watcher.execute(
-            "CREATE TABLE IF NOT EXISTS plain (LIKE zidw.soundings INCLUDING INDEXES INCLUDING IDENTITY INCLUDING DEFAULTS)"
-        )
+        watcher.execute("CREATE TABLE IF NOT EXISTS plain (LIKE zidw.soundings INCLUDING ALL EXCLUDING CONSTRAINTS)")
         zidw = os.fspath(Path(sys.executable).with_name("zidw"))
         load = [zidw, "load", str(survey), "--survey", "benchmark", "--srid", str(SRID), "--dsn", dsn]
         commands = {

@@ -20,14 +20,14 @@ CREATE OR REPLACE FUNCTION zidw.grid_file(survey text, method text DEFAULT 'zidw
 RETURNS SETOF bytea LANGUAGE plpgsql AS $$
 DECLARE
     scratch text := 'grid ' || gen_random_uuid();
+    file text;
 BEGIN
     PERFORM zidw.interpolate(survey, method, cell_size, scratch, options);
     RETURN QUERY SELECT zidw.surface_file(scratch);
-    PERFORM zidw._remove_scratch_file((zidw._surface(scratch)).file);
-    RAISE SQLSTATE 'ZW002';
-EXCEPTION WHEN SQLSTATE 'ZW002' THEN
-    -- The tables are rolled back, and the rows already returned stay.
-    RETURN;
+    file := (zidw._surface(scratch)).file;
+    PERFORM zidw.drop_surface(scratch);
+    -- No rollback can bring this surface back, so its file need not wait for a sweep.
+    PERFORM zidw._remove_scratch_file(file);
 END $$;
-COMMENT ON FUNCTION zidw.grid_file IS 'Grids a survey as `zidw.interpolate` does, but stores nothing and returns the '
-    'GeoTIFF in pieces, in order.';
+COMMENT ON FUNCTION zidw.grid_file IS 'Grids a survey as `zidw.interpolate` does, but keeps no surface and returns '
+    'its GeoTIFF in pieces, in order.';

@@ -94,7 +94,13 @@ BEGIN
     SELECT bool_and(s.flag IS NOT DISTINCT FROM 'uncorrected') AS all_of_them,
         min(s.sounded_at) AT TIME ZONE 'UTC' AS first, max(s.sounded_at) AT TIME ZONE 'UTC' AS last
     INTO missed FROM zidw.soundings s WHERE s.survey_id = survey_id AND (ST_X(s.geom), ST_Y(s.geom)) <> (0, 0);
-    IF NOT missed.all_of_them OR missed.all_of_them IS NULL THEN
+    IF missed.first = date_trunc('minute', missed.first) AND missed.last = date_trunc('minute', missed.last)
+        AND EXISTS (SELECT FROM zidw.tide_levels t WHERE t.survey_id = survey_id) AND (
+            SELECT count(DISTINCT s.sounded_at) = count(DISTINCT s.sounded_at::date) AND count(s.sounded_at) > 1
+            FROM zidw.soundings s WHERE s.survey_id = survey_id) THEN
+        PERFORM zidw._fail('A tide needs the time of day of each sounding, and these have only a date.',
+            'Load them with --time-columns DATE,TIME, or give one water level as a shift.');
+    ELSIF NOT missed.all_of_them OR missed.all_of_them IS NULL THEN
         RETURN;
     ELSIF NOT EXISTS (SELECT FROM zidw.tide_levels t WHERE t.survey_id = survey_id) THEN
         PERFORM zidw._fail('No sounding lies in any of the datum areas.', 'Check their coordinate system.');

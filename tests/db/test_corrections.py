@@ -107,6 +107,7 @@ def test_a_bad_correction_changes_nothing(db, survey, given, message):
     assert_array_equal(stored(db), POINTS)
 
 
-def test_a_tide_needs_times(db):
-    with pytest.raises(ZidwError, match="--time-columns"):
-        load(POINTS, "a", srid=27700, tide=(START + np.array([0, 60]), [1, 2]), dsn=db)
+@pytest.mark.parametrize(("times", "message"), [(None, "they have none"), (["2024-03-14"] * 36, "only a date")])
+def test_a_tide_needs_times_of_day(db, times, message):
+    with pytest.raises(ZidwError, match=f"{message}.*--time-columns"):
+        load(POINTS, "a", srid=27700, times=times, tide=(START + np.array([-600, 60]), [1, 2]), dsn=db)

@@ -9,7 +9,7 @@ import rasterio
 import shapely
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.support.files import POINTS, WATER, bed, read, write
+from tests.support.files import POINTS, WATER, bed, read, rows, write
 from zidw_db.client import exporting
 from zidw_db.client.connection import connect, scalar
 from zidw_db.client.exporting import export
@@ -63,7 +63,7 @@ def test_lists_hold_the_centres_of_the_filled_cells(site, surface, tmp_path, nam
 
 
 def test_a_geopackage_carries_the_survey(site, tmp_path):
-    path = export("a", tmp_path / "a.gpkg", dsn=site)
+    path = grid(POINTS, tmp_path / "a.gpkg", srid=27700, method="tin", dsn=site)
     assert {"soundings", "sounding_lines", "outline"} <= set(pyogrio.list_layers(path)[:, 0])
     assert_array_equal(read(path, srid=None, columns="z").xyz, POINTS)
 
@@ -125,3 +125,10 @@ def test_a_grid_file_sets_the_cells_and_the_extent(site, tmp_path):
     mesh = write(tmp_path, "4.\n183480.\n43200.\n60.\n40.\n40.\n", "SYN-GRID.TXT")
     raster = grid(POINTS, srid=27700, method="tin", grid_file=mesh, dsn=site)
     assert (raster.cell_size, raster.bounds) == (4, (183480, 43200, 183540, 43240))
+
+
+def test_grid_does_not_write_over_its_soundings(site, tmp_path):
+    path = write(tmp_path, rows())
+    with pytest.raises(ZidwError, match="one of the files of soundings"):
+        grid(tmp_path, path, srid=27700, dsn=site)
+    assert path.read_text() == rows()

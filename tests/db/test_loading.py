@@ -6,7 +6,7 @@ import pytest
 import shapely
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.support.files import POINTS, WATER, geojson, rows, stored, write
+from tests.support.files import POINTS, WATER, geojson, rows, stored, workbook, write
 from zidw_db.client.connection import scalar
 from zidw_db.client.loading import load
 from zidw_db.errors import ZidwError
@@ -19,16 +19,16 @@ def counts(db):
 
 
 def test_every_column_reaches_the_table(db, tmp_path):
-    content = "x,y,depth,time,line\n" + rows("{x},{y},{d},2024-03-14 10:00:{i:02}.25,Süd {n}")
-    content = content.replace("2024-03-14 10:00:01.25", "").replace("Süd 3\n", "\n")
+    content = "x,y,depth,time,line\n" + rows("{x},{y},{d},2024-03-14 10:00:{i:02}.25,Süd {i}")
+    content = content.replace("2024-03-14 10:00:01.25", "").replace("Süd 2\n", "\n").replace("Süd 35", "Süd 34")
     report = load(write(tmp_path, content), "a", srid=27700, dsn=db)
     assert (report.kept, report.set_aside, report.srid) == (36, 0, 27700)
     assert_array_equal(stored(db), POINTS)
     start = dt.datetime(2024, 3, 14, 10, 0, 0, 250_000, dt.timezone.utc)
     query = "SELECT source_row, raw_z, sounded_at, line_label, ST_SRID(geom) FROM zidw.soundings ORDER BY id LIMIT 3"
     assert db.execute(query).fetchall() == [
-        (2, -3.0, start, "Süd 1", 27700),
-        (3, -3.1, None, "Süd 2", 27700),
+        (2, -3.0, start, "Süd 0", 27700),
+        (3, -3.1, None, "Süd 1", 27700),
         (4, -3.2, start + dt.timedelta(seconds=2), None, 27700),
     ]
     assert scalar(db, "SELECT surveyed_on FROM zidw.surveys") == dt.date(2024, 3, 14)
@@ -139,6 +139,27 @@ def test_lines_come_with_the_soundings_and_do_not_double(db, tmp_path):
     assert scalar(db, "SELECT array_agg(kind) FROM zidw.channels") == ["ridge"]
     assert scalar(db, "SELECT array_agg(ST_Length(geom)) FROM zidw.river_lines") == [pytest.approx(channel.length)]
     assert scalar(db, "SELECT array_agg(lines) FROM zidw.line_quadrilaterals") == [3]
+
+
+def test_each_sheet_of_a_workbook_is_a_load_of_its_own(db, tmp_path):
+    path = workbook(tmp_path / "a.xlsx", March=POINTS[:12].tolist(), April=POINTS[12:].tolist())
+    for sheet in ("March", "April"):
+        load(path, "a", srid=27700, layer=sheet, replace=True, dsn=db)
+    assert_array_equal(stored(db), POINTS)
+
+
+def test_a_change_of_datum_is_reported_with_its_accuracy(db):
+    degrees = [[-5.03, 50.15, -3], [-5.0301, 50.15, -3], [-5.03, 50.1501, -3]]
+    assert "between datums, to about" in str(load(degrees, "a", srid=27700, dsn=db))
+    assert "datums" not in str(load(degrees, "b", dsn=db))
+
+
+def test_a_site_in_a_system_of_its_own(db):
+    definition = "+proj=tmerc +lat_0=45 +lon_0=3 +x_0=1000 +y_0=2000 +datum=WGS84 +units=m"
+    db.execute("INSERT INTO spatial_ref_sys (srid, proj4text) VALUES (990001, %s)", (definition,))
+    db.execute("SELECT zidw.create_site('harbour', 990001)")
+    load([[3, 45, -3], [3.0001, 45, -3], [3, 45.0001, -3]], "a", site="harbour", dsn=db)
+    assert_allclose(stored(db)[0], [1000, 2000, -3])
 
 
 def test_a_writer_can_load_and_correct(db):

@@ -3,13 +3,12 @@ import io
 import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.support.files import POINTS, read, rows, write
+from tests.support.files import POINTS, read, rows, workbook, write
 from zidw_db.errors import ZidwError
 from zidw_db.formats import limits, text
 from zidw_db.formats.sources import find_sources, fingerprint
@@ -145,6 +144,9 @@ REFUSALS = {
     "no fix at all": ("0,0,3\n" * 5, "No row.*position"),
     "binary": (bytes(range(256)) * 20, "not text"),
     "old Excel": (b"\xd0\xcf\x11\xe0" + bytes(500), r"\.xlsx"),
+    "tar": (gzip.compress(b"a.csv".ljust(257, b"\0") + b"ustar".ljust(255, b"\0") + CLEAN.encode()), "Unpack it"),
+    "zip in a zip": (zipped({"a.zip": zipped({"a.csv": CLEAN})}), "Unpack it"),
+    "raster": ("ncols 3\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 2 3\n4 5 6\n", "zidw import"),
     "cut gzip": (gzip.compress(CLEAN.encode())[:-30], "cut short"),
     "cut zip": (zipped({"a.csv": CLEAN})[:-30], "cut short"),
     "zip with no data": (zipped({"a.pdf": "x"}), "no data files"),
@@ -199,6 +201,7 @@ def test_folders_and_patterns_stand_for_their_files(tmp_path):
     write(tmp_path, rows(points=POINTS[20:]), "run2.xyz")
     write(tmp_path, "Terms of use", "LICENSE.txt")
     assert_array_equal(read(tmp_path).xyz, POINTS)
+    assert_array_equal(read(*sorted(tmp_path.iterdir())).xyz, POINTS)
     assert_array_equal(read(tmp_path / "run*.xyz").xyz, POINTS)
     with pytest.raises(ZidwError, match="There is no file"):
         read(tmp_path / "run3.xyz")
@@ -210,15 +213,8 @@ def test_line_ids_keep_their_spelling_in_a_named_code_page(tmp_path):
     assert read(path, line_column="none").lines == []
 
 
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    book.active.append(["Notes on the survey"])
-    for title, content in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in content:
-            sheet.append(row)
-    book.save(path)
-    return path
+def test_a_column_that_counts_the_files_lines_holds_no_line_ids(tmp_path):
+    assert read(write(tmp_path, "line,x,y,z\n" + rows("{n},{x},{y},{z}"))).lines == []
 
 
 def test_a_workbook_is_read_from_its_only_sheet_of_data(tmp_path):

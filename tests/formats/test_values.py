@@ -151,6 +151,13 @@ def test_a_pattern_reads_any_other_time(tmp_path):
     assert times_of(tmp_path, ["20240741504050"], time_format="%Y%j%H%M%S%f") == [MOMENT]
 
 
+@pytest.mark.parametrize(("stamp", "pattern"), [("150405", "%H%M%S"), ("54245.0", "seconds")])
+def test_other_times_of_day_need_a_date(tmp_path, stamp, pattern):
+    with pytest.raises(ZidwError, match="--date"):
+        times_of(tmp_path, [stamp], time_format=pattern)
+    assert times_of(tmp_path, [stamp], time_format=pattern, date=MOMENT.date()) == [MOMENT]
+
+
 def test_a_list_of_rows_stays_short():
     numbers = Rows()
     numbers.add([1, 2, 3, *range(10, 1000, 2)])

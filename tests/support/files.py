@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 
 import numpy as np
+import openpyxl
 import shapely
 
 from zidw_db.formats.crs import length_unit, parse_crs
@@ -81,3 +82,14 @@ def read(*paths, srid=27700, **flags):
 def stored(db):
     """x, y and z of every sounding in the database, in order."""
     return np.array(db.execute("SELECT ST_X(geom), ST_Y(geom), ST_Z(geom) FROM zidw.soundings ORDER BY id").fetchall())
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes on the survey"])
+    for title, content in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in content:
+            sheet.append(row)
+    book.save(path)
+    return path

@@ -37,7 +37,7 @@ READING: Flags = {
     "xy_unit": flag(str, "UNIT", "Where x and y are not in the unit of their system."),
     "line_column": flag(str, "COLUMN", 'The ids of the sounding lines, or "none".'),
     "time_columns": flag(str, "COLUMNS", 'The time, or its parts from year to second, or "none".'),
-    "time_format": flag(str, "PATTERN", "A strptime pattern, for times in no usual form."),
+    "time_format": flag(str, "PATTERN", 'For times in no usual form: a strptime pattern, or "seconds" since midnight.'),
     "timezone": flag(str, "ZONE", "Of times that state none, such as Europe/London or +01:00. Default: UTC."),
     **DATES,
     "thousands": flag(str, "comma|point|none", "What groups thousands, where 1,234 could be read two ways."),

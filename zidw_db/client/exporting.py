@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import shapely
 from psycopg.rows import tuple_row
+from pyproj import CRS
 
-from zidw_db.client.connection import Connection, Target, progress, records, transaction
+from zidw_db.client.connection import Connection, Target, progress, scalar, transaction
+from zidw_db.client.loading_site import find_site
 from zidw_db.client.surfaces import download
 from zidw_db.formats.atomic import check_writable, replacing
-from zidw_db.formats.crs import parse_crs
 from zidw_db.formats.layers import Features, append_layer
 from zidw_db.formats.rasters import Bounds, check_bounds, output_format, write_raster
 from zidw_db.formats.reading import BATCH_ROWS
@@ -23,11 +24,12 @@ __all__ = ["export"]
 _LAYERS = {
     "soundings": """SELECT geom, ST_Z(geom) AS z, coalesce(raw_z, ST_Z(geom)) AS raw_z, flag, line_label,
         to_char(sounded_at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') AS sounded_at
-        FROM zidw.soundings WHERE survey_id = %s ORDER BY id""",
-    "sounding_lines": "SELECT geom, number FROM zidw.sounding_lines WHERE survey_id = %s ORDER BY number",
+        FROM zidw.soundings WHERE survey_id = (SELECT zidw.survey_id(%s)) ORDER BY id""",
+    "sounding_lines": """SELECT geom, number FROM zidw.sounding_lines
+        WHERE survey_id = (SELECT zidw.survey_id(%s)) ORDER BY number""",
     "channels": """SELECT ST_Force2D(geom) AS geom, kind, source FROM zidw.channels
-        WHERE survey_id = %s AND NOT rejected ORDER BY id""",
-    "outline": "SELECT geom, derived FROM zidw.outlines WHERE survey_id = %s",
+        WHERE survey_id = (SELECT zidw.survey_id(%s)) AND NOT rejected ORDER BY id""",
+    "outline": "SELECT geom, derived FROM zidw.outlines WHERE survey_id = (SELECT zidw.survey_id(%s))",
 }
 
 
@@ -50,8 +52,8 @@ def export(
     with transaction(dsn) as connection, scratch_geotiff() as geotiff:
         with geotiff.open("wb") as file:
             download(connection, surface, file)
-        (owner,) = records(connection, "SELECT survey_id FROM zidw.surfaces WHERE name = %s", (surface,))
-        output.write(geotiff, connection, owner["survey_id"])
+        survey = scalar(connection, "SELECT survey FROM zidw.surface_status WHERE surface = %s", (surface,))
+        output.write(geotiff, connection, survey)
     return output.path
 
 
@@ -70,23 +72,22 @@ class Output:
         check_bounds(bounds)
         self._form, self._band, self._bounds = output_format(self.path, form), band, bounds
 
-    def write(self, geotiff: Path, connection: Connection, survey_id: int | None) -> None:
+    def write(self, geotiff: Path, connection: Connection, survey: str | None) -> None:
         progress.info(f"Writing {self.path}")
         with replacing(self.path) as draft:
             write_raster(geotiff, draft, self._form, self._band, self._bounds)
-            if self._form == "geopackage" and survey_id is not None:
+            if self._form == "geopackage" and survey and (site := find_site(connection, survey=survey)):
                 for name, query in _LAYERS.items():
-                    for features in _features(connection, query, survey_id):
+                    for features in _features(connection, query, survey, site.crs):
                         append_layer(draft, name, features)
 
 
-def _features(connection: Connection, query: str, survey_id: int) -> Iterator[Features]:
+def _features(connection: Connection, query: str, survey: str, crs: CRS) -> Iterator[Features]:
     with connection.cursor("zidw_export", row_factory=tuple_row) as cursor:
-        cursor.execute(f"SELECT ST_AsEWKB(geom) AS wkb, * FROM ({query}) layer", (survey_id,))
+        cursor.execute(f"SELECT ST_AsBinary(geom) AS wkb, * FROM ({query}) layer", (survey,))
         names = [column.name for column in cursor.description or ()]
         while rows := cursor.fetchmany(BATCH_ROWS):
             wkb, _, *columns = zip(*rows, strict=True)
             geometries = shapely.from_wkb(wkb)
             arrays = [np.array(c, object if c[0] is None or isinstance(c[0], str) else None) for c in columns]
-            crs = parse_crs(int(shapely.get_srid(geometries[0])))
             yield Features(geometries, dict(zip(names[2:], arrays, strict=True)), crs)

@@ -1,7 +1,7 @@
 """Files or arrays in, a raster out, with nothing left in the database."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, overload
 
@@ -10,13 +10,14 @@ import psycopg
 import rasterio
 from psycopg.types.json import Jsonb
 
-from zidw_db.client.connection import Target, connect, log, scalar
+from zidw_db.client.connection import Target, connect, log
 from zidw_db.client.exporting import Output, scratch_geotiff
-from zidw_db.client.loading import Soundings, load
+from zidw_db.client.loading import Soundings, load, sounding_inputs
 from zidw_db.client.surfaces import Raster
+from zidw_db.errors import ZidwError
 from zidw_db.formats.rasters import Bounds, write_raster
 from zidw_db.formats.shapes import one_source
-from zidw_db.formats.sources import PathLike
+from zidw_db.formats.sources import PathLike, Source
 from zidw_db.formats.text import Text
 from zidw_db.formats.thesis import grid_file as read_grid_file
 
@@ -48,6 +49,10 @@ def grid(
     mesh = read_grid_file(Text.open(one_source(grid_file)[0])) if grid_file else None
     bounds = mesh.bounds if mesh else None
     file = None if output is None else Output(output, format, band, bounds)
+    soundings = sorted(soundings) if isinstance(soundings, Iterator) else soundings
+    inputs = sounding_inputs(soundings, None, None) if file and file.path.exists() else []
+    if file and any(isinstance(given, Source) and file.path.samefile(given.path) for given in inputs):
+        raise ZidwError(f"{file.path} is one of the files of soundings.", "Write to another name.")
     survey = scratch_name()
     cell_size = mesh.cell_size if mesh and cell_size is None else cell_size
     with connect(dsn) as connection, scratch_geotiff() as geotiff:
@@ -67,7 +72,7 @@ def grid(
                 copy.set_types(["bytea"])
                 pieces.writelines(piece for (piece,) in copy.rows())
             if file:
-                file.write(geotiff, connection, scalar(connection, "SELECT zidw.survey_id(%s)", (survey,)))
+                file.write(geotiff, connection, survey)
             raise psycopg.Rollback(whole)
         return file.path if file else _in_memory(geotiff, report.srid, bounds)
 

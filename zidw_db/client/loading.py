@@ -1,7 +1,6 @@
 """Loading soundings from files or arrays."""
 
 import datetime as dt
-import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
@@ -10,13 +9,13 @@ from typing import Any
 import numpy as np
 import psycopg
 from numpy.typing import ArrayLike
-from psycopg.types.json import Jsonb
 from pyproj import CRS
 
-from zidw_db.client.connection import Connection, Target, connect, records, scalar
+from zidw_db.client.connection import Connection, Target, connect, scalar
 from zidw_db.client.corrections import Corrections
 from zidw_db.client.loading_copy import copy_soundings
 from zidw_db.client.loading_lines import Drawn
+from zidw_db.client.loading_record import LoadRecord, content_digest
 from zidw_db.client.loading_report import FileReport, LoadReport, add_flags
 from zidw_db.client.loading_site import (
     ShapesLike,
@@ -24,11 +23,11 @@ from zidw_db.client.loading_site import (
     find_site,
 )
 from zidw_db.errors import ZidwError
-from zidw_db.formats.crs import describe_crs, parse_crs
+from zidw_db.formats.crs import parse_crs
 from zidw_db.formats.frames import Frame
 from zidw_db.formats.reading import Reading, ReadOptions, Tally, parse_date
 from zidw_db.formats.soundings import read_arrays, read_soundings, sounding_sources
-from zidw_db.formats.sources import PathLike, Source, fingerprint
+from zidw_db.formats.sources import PathLike, Source
 from zidw_db.formats.units import parse_unit
 
 __all__ = ["load"]
@@ -87,7 +86,7 @@ def sounding_inputs(
     soundings: Soundings, lines: ArrayLike | None, times: ArrayLike | None
 ) -> list[Source] | list[Reading]:
     paths: Any = [soundings] if isinstance(soundings, str | os.PathLike) else soundings
-    paths = list(paths) if isinstance(paths, Iterator) else paths
+    paths = sorted(paths) if isinstance(paths, Iterator) else paths
     if not isinstance(paths, list | tuple) or not all(isinstance(path, str | os.PathLike) for path in paths):
         return [read_arrays(paths, lines, times)]
     if lines is not None or times is not None:
@@ -110,7 +109,7 @@ class _NewSite:
             actual = getattr(site, key)
             if None not in (given, actual) and given != actual:
                 raise ZidwError(
-                    f'The survey is at site "{site.name}", whose {key.replace("_", " ")} is {actual}, not {given}.',
+                    f'The load is for site "{site.name}", whose {key.replace("_", " ")} is {actual}, not {given}.',
                     f"Leave out {flags.get(key, '--vertical-datum')}, or load into a new survey at a new site.",
                 )
 
@@ -135,55 +134,40 @@ class _Loader:
         for name in (f"survey {survey}", f"site {wanted.name or survey}"):
             connection.execute("SELECT pg_advisory_xact_lock(hashtextextended('zidw loading ' || %s, 0))", (name,))
         self._site = find_site(connection, survey=survey)
-        self._survey_id = scalar(connection, "SELECT id FROM zidw.surveys WHERE name = %s", (survey,))
+        self._record = self._open_record() if self._site else None
         self._site = self._site or find_site(connection, name=wanted.name or survey)
         if self._site:
             wanted.check(self._site)
 
     def add(self, given: Source | Reading) -> None:
         reading = given if isinstance(given, Reading) else read_soundings(given, self._options)
-        # This reads the whole file, so damage and the limits show before any work is done.
-        digest = _array_digest(reading) if isinstance(given, Reading) else fingerprint([given, *reading.companions])
+        digest = content_digest(reading, given if isinstance(given, Source) else None)
         frame = Frame(reading, self._options, *self._fallback())
         self._source_crs = self._source_crs or frame.crs
         site = self._site = self._site or self._create_site(frame)
         frame.check_fits(site.target)
-        if self._survey_id is None:
+        if self._record is None:
             self._connection.execute("SELECT zidw.create_survey(%s, %s)", (self._survey, site.name))
-            self._survey_id = scalar(self._connection, "SELECT zidw.survey_id(%s)", (self._survey,))
-        unit, unit_origin = frame.z_unit(site.target)
-        sign = "depth, positive down" if frame.depths else "elevation, positive up"
-        understood = {
-            "format": reading.form,
-            **frame.columns,
-            "CRS": f"{describe_crs(frame.crs)}, {frame.crs_origin}",
-            "z unit": f"{unit}, {unit_origin}",
-            "z sign": sign,
-        }
-        report = FileReport(reading.name, understood, reading.row_word, frame.notes)
+            self._record = self._open_record()
+        meaning, understood = frame.describe(site.target)
+        report = FileReport(reading.full_name, understood, reading.row_word, frame.notes)
         self._files.append(report)
-        meaning = understood | {"CRS": describe_crs(frame.crs), "z unit": unit, "xy unit": self._options.xy_unit}
-        report.load_id = self._register(
-            report, hashlib.sha256(f"{digest} {reading.part}".encode()).hexdigest(), meaning
-        )
+        report.load_id = self._record.open(report, digest, meaning)
         if report.load_id is not None:
             tally = Tally()
             batches = frame.batches(site.target, tally)
-            report.stored = copy_soundings(self._connection, batches, self._survey_id, report.load_id, site.srid)
+            report.stored = copy_soundings(self._connection, batches, self._record.survey_id, report.load_id, site.srid)
             report.unreadable = dict(tally.set_aside)
-            self._connection.execute(
-                "UPDATE zidw.loads SET set_aside = %s WHERE id = %s",
-                (Jsonb({reason: asdict(rows) for reason, rows in report.unreadable.items()}), report.load_id),
-            )
+            self._record.close(report)
 
     def finish(self, corrections: Corrections, accuracy: float | None, screen: bool) -> LoadReport:
-        connection, site, survey_id = self._connection, self._site, self._survey_id
-        if site is None or survey_id is None:
+        connection, site = self._connection, self._site
+        if site is None or self._record is None:
             raise ZidwError("There are no soundings to load.", "Give one or more files.")
+        survey_id, loads = self._record.survey_id, self._record.new_ids
         report = LoadReport(self._survey, site.name, site.srid, self._files, [("site", site.describe())])
-        self._describe_survey(site, accuracy)
+        self._describe_survey(site, survey_id, accuracy)
         report.summary += self._drawn.store(connection, site, survey_id, self._source_crs)
-        loads = [file.load_id for file in self._files if file.load_id is not None]
         if corrections and not loads:
             report.summary.append(("corrections", 'not set, as no file is new; change them with "zidw correct"'))
         elif corrections:
@@ -195,6 +179,10 @@ class _Loader:
             report.summary.append(("flags", "not set until the survey is screened or gridded"))
         add_flags(connection, survey_id, self._files)
         return report
+
+    def _open_record(self) -> LoadRecord:
+        survey_id = scalar(self._connection, "SELECT zidw.survey_id(%s)", (self._survey,))
+        return LoadRecord(self._connection, survey_id, self._replace)
 
     def _fallback(self) -> tuple[CRS | None, str]:
         return (self._site.crs, "the site's") if self._site else (self._drawn.projected_crs, "the coastline's")
@@ -209,36 +197,7 @@ class _Loader:
         assert site is not None
         return site
 
-    def _register(self, report: FileReport, digest: str, meaning: dict[str, Any]) -> int | None:
-        """The new load's id, or None if the survey has these soundings already."""
-        connection, survey_id = self._connection, self._survey_id
-        this_run = [file.load_id for file in self._files]
-        earlier = records(
-            connection,
-            """SELECT id, sha256, understood,
-                EXISTS (SELECT FROM zidw.soundings s WHERE s.survey_id = l.survey_id AND s.load_id = l.id) AS is_there
-            FROM zidw.loads l WHERE survey_id = %s AND (sha256 = %s OR name = %s) ORDER BY sha256 = %s DESC""",
-            (survey_id, digest, report.name, digest),
-        )
-        for load in earlier:
-            if (self._replace and load["id"] not in this_run) or not load["is_there"]:
-                connection.execute("DELETE FROM zidw.loads WHERE id = %s", (load["id"],))
-            elif load["sha256"] != digest:
-                report.notes.append("The survey has other soundings under this name. --replace would remove them.")
-            elif changed := [key for key in meaning if meaning[key] != load["understood"].get(key)]:
-                raise ZidwError(
-                    f"{report.name} is in the survey already, but was read with another {' and '.join(changed)}.",
-                    "Give --replace to load it again as it is read now.",
-                )
-            else:
-                return None
-        return scalar(
-            connection,
-            "INSERT INTO zidw.loads (survey_id, name, sha256, understood) VALUES (%s, %s, %s, %s) RETURNING id",
-            (survey_id, report.name, digest, Jsonb(meaning)),
-        )
-
-    def _describe_survey(self, site: Site, accuracy: float | None) -> None:
+    def _describe_survey(self, site: Site, survey_id: int, accuracy: float | None) -> None:
         if accuracy is not None and not 0 <= accuracy < np.inf:
             raise ZidwError(f"The accuracy cannot be {accuracy}.", "Give the standard deviation of one sounding.")
         has_times = any("time" in file.understood for file in self._files)
@@ -247,16 +206,8 @@ class _Loader:
                 SELECT (sounded_at AT TIME ZONE 'UTC')::date FROM zidw.soundings s
                 WHERE %s AND s.survey_id = v.id AND sounded_at IS NOT NULL ORDER BY id LIMIT 1))
             WHERE id = %s""",
-            (accuracy, self._options.date, has_times, self._survey_id),
+            (accuracy, self._options.date, has_times, survey_id),
         )
         if self._wanted.vertical_datum and not site.vertical_datum:
             arguments = (self._wanted.vertical_datum, site.name)
             self._connection.execute("UPDATE zidw.sites SET vertical_datum = %s WHERE name = %s", arguments)
-
-
-def _array_digest(reading: Reading) -> str:
-    digest = hashlib.sha256()
-    for batch in reading.batches(Tally()):
-        for column in (batch.x, batch.y, batch.z, batch.time):
-            digest.update(b"" if column is None else column.tobytes())
-    return digest.hexdigest()

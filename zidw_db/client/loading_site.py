@@ -26,10 +26,12 @@ class Site:
     srid: int
     vertical_unit: str
     vertical_datum: str | None
+    definition: str | None
+    """Of a system that an administrator has added to PostGIS."""
 
     @property
     def crs(self) -> CRS:
-        return parse_crs(self.srid)
+        return parse_crs(self.definition or self.srid)
 
     @property
     def target(self) -> Target:
@@ -44,8 +46,10 @@ def find_site(connection: Connection, *, name: str | None = None, survey: str | 
     """By its name, or by the name of one of its surveys."""
     found = records(
         connection,
-        """SELECT name, srid, vertical_unit, vertical_datum FROM zidw.sites
-        WHERE name = %s OR id = (SELECT site_id FROM zidw.surveys WHERE name = %s)""",
+        """SELECT name, srid, vertical_unit, vertical_datum, (
+            SELECT coalesce(nullif(r.srtext, ''), r.proj4text) FROM spatial_ref_sys r WHERE r.srid = s.srid
+                AND (upper(r.auth_name) IN ('EPSG', 'ESRI') AND r.auth_srid = r.srid) IS NOT TRUE) AS definition
+        FROM zidw.sites s WHERE name = %s OR id = (SELECT site_id FROM zidw.surveys WHERE name = %s)""",
         (name, survey),
     )
     return Site(**found[0]) if found else None

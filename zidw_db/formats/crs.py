@@ -1,5 +1,6 @@
 """Coordinate reference systems. x is always the easting or longitude, whatever axis order a system declares."""
 
+from contextlib import suppress
 from functools import lru_cache
 from typing import TypeVar
 
@@ -21,13 +22,15 @@ Geometries = TypeVar("Geometries")
 def parse_crs(given: int | str) -> CRS:
     """From an EPSG code, or any text that PROJ reads."""
     try:
-        return CRS.from_user_input(given)
+        # PostGIS numbers Esri's systems from 100000 up, as Esri does.
+        return CRS.from_user_input(f"ESRI:{given}" if isinstance(given, int) and given >= 100_000 else given)
     except CRSError as error:
         raise ZidwError(
             f"Unknown coordinate system {str(given)[:60]}.", "Give an EPSG code with --srid, such as 27700."
         ) from error
 
 
+@lru_cache(maxsize=32)
 def srid_of(crs: CRS) -> int | None:
     """The EPSG code of the horizontal part."""
     return horizontal(crs).to_epsg()
@@ -97,13 +100,31 @@ def reproject_geometry(geometry: Geometries, source: CRS, target: CRS) -> Geomet
     return shapely.transform(geometry, move, include_z=None)
 
 
+def describe_shift(x: float, y: float, source: CRS, target: CRS) -> str:
+    """How good the conversion is at a place, or nothing where it is exact."""
+    transformer = _transformer(source, target)
+    if transformer is None:
+        return ""
+    transformer.transform(x, y)
+    accuracy = transformer.accuracy
+    with suppress(ProjError):
+        accuracy = transformer.get_last_used_operation().accuracy
+    if accuracy < 0:
+        return "with no known shift between the two datums, so positions may be out by hundreds of metres"
+    return f"between datums, to about {accuracy:g} m" if accuracy else ""
+
+
+@lru_cache(maxsize=32)
+def is_same(first: CRS, second: CRS) -> bool:
+    return horizontal(first) == horizontal(second) or (srid_of(first) or -1) == srid_of(second)
+
+
 @lru_cache(maxsize=32)
 def _transformer(source: CRS, target: CRS) -> Transformer | None:
-    source, target = horizontal(source), horizontal(target)
-    if source == target or (source.to_epsg() or -1) == target.to_epsg():
+    if is_same(source, target):
         return None
     try:
-        return Transformer.from_crs(source, target, always_xy=True)
+        return Transformer.from_crs(horizontal(source), horizontal(target), always_xy=True)
     except ProjError as error:
         raise ZidwError(
             f"There is no way from {describe_crs(source)} to {describe_crs(target)}.",

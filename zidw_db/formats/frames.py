@@ -16,6 +16,7 @@ from zidw_db.formats.units import METRES, parse_unit
 _SURVEY_DEGREES = 3.0
 """The most that one survey spans. Small numbers spread wider than this are a local grid."""
 _LARGEST = 1e9
+_LARGEST_Z = 1e300
 _FEET = {"ft", "us-ft"}
 
 
@@ -85,7 +86,7 @@ class Frame:
             return (own if is_own else self.reading.z_unit), "stated in the file"
         if own == target.z_unit or {own, target.z_unit} <= _FEET:
             return own, "assumed"
-        if systems.srid_of(self.crs) == systems.srid_of(target.crs):
+        if systems.is_same(self.crs, target.crs):
             return target.z_unit, "assumed, as the site's"
         if self.crs.is_projected:
             return own, "assumed, as that of x and y"
@@ -94,8 +95,20 @@ class Frame:
             f"Give --z-unit m or --z-unit {target.z_unit}.",
         )
 
+    def describe(self, target: Target) -> tuple[dict[str, str], dict[str, str]]:
+        """What decides the values that are stored, and the same for a user, with where each fact comes from."""
+        unit, unit_origin = self.z_unit(target)
+        sign = "depth, positive down" if self.depths else "elevation, positive up"
+        system = describe_crs(self.crs)
+        if self._xy_scale != 1:
+            system += f" with x and y in {parse_unit(self._options.xy_unit or '')}"
+        meaning = {**self.columns, "CRS": system, "z unit": unit, "z sign": sign}
+        origins = {"CRS": f"{system}, {self.crs_origin}", "z unit": f"{unit}, {unit_origin}"}
+        shift = systems.describe_shift(*self.centre, self.crs, target.crs)
+        return meaning, {"format": self.reading.form} | meaning | origins | ({"converted": shift} if shift else {})
+
     def check_fits(self, target: Target) -> None:
-        if systems.srid_of(self.crs) != systems.srid_of(target.crs) and not systems.covers(target.crs, *self.place, 10):
+        if not systems.is_same(self.crs, target.crs) and not systems.covers(target.crs, *self.place, 10):
             longitude, latitude = self.place
             raise ZidwError(
                 f"{self.reading.name}, read as {describe_crs(self.crs)}, lies at longitude {longitude:.2f}, latitude "
@@ -108,7 +121,7 @@ class Frame:
         z_scale = METRES[self.z_unit(target)[0]] / METRES[target.z_unit] * (-1 if self.depths else 1)
         for batch in self.reading.batches(tally):
             batch = tally.without(batch, ~np.isfinite(batch.x + batch.y), "x or y is missing or not a number")
-            batch = tally.without(batch, ~np.isfinite(batch.z), "z is missing or not a number")
+            batch = tally.without(batch, ~(np.abs(batch.z) < _LARGEST_Z), "z is missing or not a number")
             x, y = (batch.y, batch.x) if self._swapped else (batch.x * self._xy_scale, batch.y * self._xy_scale)
             impossible = (np.abs(x) > 360) | (np.abs(y) > 90) if self.crs.is_geographic else False
             x, y = (np.where(batch.has_fix, axis, 0.0) for axis in systems.reproject(x, y, self.crs, target.crs))
@@ -138,7 +151,7 @@ class Frame:
         if given and not (given.is_projected or given.is_geographic):
             raise ZidwError(f"{describe_crs(given)} is not a horizontal system.", "Give another with --srid.")
         if stated and not (stated.is_geographic and given and given.is_geographic):
-            if given and stated.is_projected and systems.srid_of(stated) != systems.srid_of(given):
+            if given and stated.is_projected and not systems.is_same(stated, given):
                 self.notes.append("The file states its own system, so --srid is not used to read it.")
             return stated, "stated in the file"
         has_length = self._options.xy_unit or self.reading.xy_unit
@@ -172,8 +185,7 @@ class Frame:
             return 1.0
         named, own = self.reading.xy_unit, systems.length_unit(self.crs)
         if self._options.xy_unit:
-            self.notes.append(f"x and y are in {parse_unit(self._options.xy_unit)} (--xy-unit).")
-            return METRES[parse_unit(self._options.xy_unit)] / systems.metres_per_unit(self.crs)
+            return round(METRES[parse_unit(self._options.xy_unit)] / systems.metres_per_unit(self.crs), 13)
         if named and named != own and (named, own) != ("ft", "us-ft"):
             raise ZidwError(
                 f"{self.reading.name} says that x is in {named}, but {describe_crs(self.crs)} is in {own}.",

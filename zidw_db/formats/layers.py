@@ -46,6 +46,7 @@ class Features:
 class Layer:
     source: Source
     name: str
+    is_alone: bool
 
     @classmethod
     def choose(cls, source: Source, given: str | None, kinds: tuple[str, ...], how: str) -> "Layer":
@@ -57,7 +58,7 @@ class Layer:
                 fitting = [n for n in fitting if pyogrio.read_info(path, n, force_feature_count=True)["features"]]
         names = [name for name in layers if name == given] if given else fitting or list(layers)
         if len(names) == 1:
-            return cls(source, names[0])
+            return cls(source, names[0], len(layers) == 1)
         if not layers:
             raise ZidwError(f"{source.name} has no layer of geometry.", "Check that it is the right file.")
         cause = f'{source.name} has no layer "{given}".' if given else f"{source.name} has several layers."

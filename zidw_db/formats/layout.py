@@ -85,7 +85,7 @@ class Timing:
 
     def reader(self) -> Callable[[Sequence[Sequence[str]]], Times]:
         """For one pass through the file."""
-        if self.clock.style != "time of day" or self.first_day is None:
+        if not self.clock.is_undated or self.first_day is None:
             return lambda columns: self.clock.times(join_fields(columns))
         counter = DayCounter(self.first_day)
         return lambda columns: to_utc(counter.dated(self.clock.times(join_fields(columns))), self.clock.zone)
@@ -139,7 +139,13 @@ class Layout:
 
     def line_column(self) -> int | None:
         found = find_line_column(self.table.headings, self.options, self.table.name)
-        return 1 if found is None and self.options.line_column is None and self._is_numbered_along_lines() else found
+        if self.options.line_column is not None:
+            return found
+        if found is None:
+            return 1 if self._is_numbered_along_lines() else None
+        ids = self.table.sampled(found)
+        # A column "line" in which nothing repeats counts the lines of the file.
+        return None if len(set(ids)) == len(ids) > 1 else found
 
     def timing(self, taken: Sequence[int]) -> Timing | None:
         table, options = self.table, self.options
@@ -152,7 +158,7 @@ class Layout:
         sample = join_fields([[row[column] for row in rows] for column in columns])
         is_date = any(table.headings[column].role == "date" for column in columns)
         clock = make_clock(sample, self._all_fields(columns), options, is_date, table.name)
-        if clock is not None and (clock.style != "time of day" or options.date):
+        if clock is not None and (not clock.is_undated or options.date):
             return Timing(columns, clock, options.date)
         cause = f'The times in {table.label(columns[0])}, such as "{next(iter(sample), "").strip()}", '
         cause += "have no date." if clock else "are in no form that is known."
@@ -262,7 +268,10 @@ def make_clock(
     """How a file's times are written, or None where they cannot be read."""
     zone = parse_timezone(options.timezone)
     if options.time_format:
-        clock = Clock("pattern", pattern=options.time_format, zone=zone)
-        return clock if any(map(clock.instant, sample)) else None
+        is_count = options.time_format == "seconds"
+        clock = (
+            Clock("seconds of the day", zone=zone) if is_count else Clock("pattern", None, options.time_format, zone)
+        )
+        return None if np.isnat(clock.times(sample)).all() else clock
     found = find_clock(sample, zone, is_date)
     return found and settle_order(found, everything, options.date_order, name)

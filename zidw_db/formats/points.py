@@ -78,7 +78,7 @@ def read_points(source: Source, options: ReadOptions) -> Reading:
         z_unit=heading.unit or stated_z_unit(first.crs),
         depths=sign_named(heading),
         z_is_named=True,
-        part=layer.name if source.suffix == ".gpkg" or options.layer else "",
+        part="" if layer.is_alone else layer.name,
         companions=[part for part in source.sidecars() if part.suffix == ".dbf"],
     )
 
@@ -128,7 +128,7 @@ def _timing(layer: Layer, first: Features, headings: list[Heading], options: Rea
     sample = texts(first, 50)
     is_iso = options.time_format is None and all(text[4:5] == "-" for text in sample if text)
     clock = make_clock(sample, iter(sample) if is_iso else everything, options, False, name)
-    if clock is not None and (clock.style != "time of day" or options.date):
+    if clock is not None and (not clock.is_undated or options.date):
         return Timing(wanted, clock, options.date)
     if options.time_columns is not None:
         raise ZidwError(f'Cannot read the times of {name}, such as "{sample[0]}".', "Give --time-format or --date.")

@@ -103,7 +103,7 @@ def _write_ascii(raster: Any, target: Path) -> None:
 
 
 def _write_geopackage(raster: Any, target: Path) -> None:
-    rasterio.shutil.copy(raster, target, driver="GPKG", raster_table="surface", tile_format="tiff")
+    rasterio.shutil.copy(raster, target, driver="GPKG", raster_table="surface", tile_format="tiff", version="1.2")
 
 
 def _write_xyz(raster: Any, target: Path) -> None:

@@ -134,10 +134,14 @@ class Reading:
     unnamed_columns: tuple[int, ...] = ()
     """The numbers of the x, y and z columns, where nothing but their order says which is which."""
     part: str = ""
-    """The layer or sheet, which makes it another input than the rest of the file."""
+    """The layer or sheet, in a file that has several."""
     companions: Sequence[Source] = ()
     """Other files that are part of this one."""
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.name}:{self.part}" if self.part else self.name
 
 
 def parse_date(date: dt.date | str | None) -> dt.date | None:

@@ -90,7 +90,10 @@ def _read_tables_and_logs(source: Source, options: ReadOptions) -> Reading:
     flag = _NOT_SOUNDINGS.get(kind) if source.filename.stem.isupper() else None
     flag = "--channels" if (kind, source.suffix) == ("TPTS", ".prn") else flag
     if source.suffix in delft.SUFFIXES or (flag and options.columns is None):
-        raise ZidwError(f"{source.name} is not a file of soundings.", f"Give it after {flag or '--coastline'}.")
+        raise ZidwError(
+            f"By its name, {source.name} is not a file of soundings.",
+            f"Give it after {flag}, or give --columns if it is." if flag else "Give it after --coastline.",
+        )
     if source.head(2) not in (b"PK", b"\xd0\xcf"):
         text = Text.open(source, options.encoding)
         if hecras.is_hecras(text.start()):

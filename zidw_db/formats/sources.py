@@ -4,13 +4,15 @@ import glob
 import gzip
 import hashlib
 import io
+import logging
 import os
+import re
 import shutil
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -23,7 +25,8 @@ PathLike = str | os.PathLike[str]
 SIDECARS = (".dbf", ".shx", ".prj", ".cpg", ".gfs", ".xsd", ".mid", ".map", ".id")
 _NOT_DATA = {*SIDECARS, ".sbn", ".sbx", ".qix", ".qpj", ".qmd", ".qml", ".lax", ".xml", ".html", ".htm", ".md", ".pdf"}
 _NOT_DATA |= {".doc", ".docx", ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".ini", ".db"}
-_NOT_DATA_NAMES = ("readme", "license", "licence", "copying", ".", "~$")
+_NOT_DATA_NAMES = re.compile(r"(read_?me|licen[cs]e|copying)\b|\.|~\$", re.IGNORECASE)
+_NAMES_SHOWN = 5
 _ZIPPED_FORMATS = {".xlsx", ".xlsm", ".ods", ".kmz"}
 _DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError)
 _CHUNK = 2**20
@@ -71,7 +74,7 @@ class Source:
         """The file of that name, in any letter case, in the same folder."""
         wanted = (filename.lower(), f"{filename.lower()}.gz")
         if self.member is None:
-            found = (Source(path) for path in self.path.parent.iterdir() if path.name.lower() in wanted)
+            found = (Source(self.path.with_name(name)) for name in _listing(self.path) if name.lower() in wanted)
         else:
             names = [str(PurePosixPath(self.member.lower()).with_name(name)) for name in wanted]
             found = (replace(self, member=name) for name in zip_members(self) if name.lower() in names)
@@ -108,8 +111,10 @@ def fingerprint(sources: Iterable[Source]) -> str:
 
 
 def find_sources(paths: Iterable[PathLike]) -> list[Source]:
-    """A folder or a zip stands for the data files in it, leaving out read-me files, pictures and sidecars."""
-    return [source for given in paths for path in _matches(Path(given)) for source in _inside(path)]
+    """A folder or a zip stands for the files in it. Of several files, those named as no data are passed over."""
+    matches = [path for given in paths for path in _matches(Path(given))]
+    chosen = _data_among([Source(path) for path in matches]) or [Source(path) for path in matches]
+    return [source for outer in chosen for source in _inside(outer.path)]
 
 
 def zip_members(source: Source) -> list[str]:
@@ -139,8 +144,8 @@ def _inside(path: Path) -> list[Source]:
     source = Source(path)
     with _reading(source.name):
         if path.is_dir():
-            files = [child for child in sorted(path.iterdir()) if child.is_file() and _is_data(child.name)]
-            found = [inner for child in files for inner in _inside(child)]
+            files = _data_among([Source(child) for child in sorted(path.iterdir()) if child.is_file()])
+            found = [inner for file in files for inner in _inside(file.path)]
         elif not path.is_file():
             raise ZidwError(f"{path} is not an ordinary file.", "Save the data to a file first.")
         else:
@@ -150,7 +155,7 @@ def _inside(path: Path) -> list[Source]:
             names = zip_members(source)
             if "xl/workbook.xml" in names:
                 return [source]
-            found = [Source(path, name) for name in names if _is_data(PurePosixPath(name).name)]
+            found = _data_among([Source(path, name) for name in names])
     if not found:
         raise ZidwError(f"{path} holds no data files.", "Name the files to read.")
     return found
@@ -160,9 +165,25 @@ def _is_zip(source: Source) -> bool:
     return source.head(4)[2:] in (b"\x03\x04", b"\x05\x06")
 
 
-def _is_data(filename: str) -> bool:
-    name = filename.lower()
-    return PurePosixPath(name).suffix not in _NOT_DATA and not name.startswith(_NOT_DATA_NAMES)
+def _data_among(sources: list[Source]) -> list[Source]:
+    """Without read-me files, pictures and sidecars."""
+
+    def is_data(source: Source) -> bool:
+        is_named_so = source.suffix not in _NOT_DATA and not _NOT_DATA_NAMES.match(source.filename.name)
+        return is_named_so or (source.member is None and source.path.is_dir())
+
+    chosen = list(filter(is_data, sources))
+    others = [source.filename.name for source in sources if not is_data(source) and source.suffix not in SIDECARS]
+    if chosen and others:
+        more = f" and {len(others) - _NAMES_SHOWN} more" if len(others) > _NAMES_SHOWN else ""
+        logging.getLogger(__name__).info("Passing over %s%s", ", ".join(map(repr, others[:_NAMES_SHOWN])), more)
+    return chosen
+
+
+def _listing(beside: Path) -> Iterator[str]:
+    """Names alone, since making a Path of each is slow in a folder of thousands."""
+    with suppress(PermissionError):
+        yield from os.listdir(beside.parent)  # noqa: PTH208
 
 
 @contextmanager

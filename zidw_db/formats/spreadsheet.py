@@ -26,7 +26,7 @@ def spreadsheet_table(source: Source, sheet: str | None, least: int) -> Table:
     for name in names if sheet is None else [sheet]:
         try:
             tables[name] = Table(source.name, f'Excel workbook, sheet "{name}"', partial(_blocks, source, name), least)
-            tables[name].sheet = name
+            tables[name].sheet = name if len(names) > 1 else ""
         except ZidwError as failure:
             failures.append(failure)
     if len(tables) > 1:
@@ -43,7 +43,8 @@ def _workbook(source: Source) -> Iterator[Any]:
     import openpyxl
 
     with source.on_disk() as path, path.open("rb") as file:
-        zip_members(Source(path))
+        if not any(name.startswith("xl/") for name in zip_members(Source(path))):
+            raise ZidwError(f"{source.name} is a zip, but not an Excel workbook.", "Unpack it, or save it as .xlsx.")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")

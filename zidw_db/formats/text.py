@@ -21,6 +21,11 @@ _MARKS = (
 # NULs from loggers, the DOS end-of-file mark, and byte-order marks, which joined files also have in the middle.
 _NOISE = ("\x00", "\x1a", "\ufeff")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_OTHER_FORMATS = {
+    rb".{257}ustar|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": ("an archive other than zip or gzip", "Unpack it first."),
+    rb"II[*+]\x00|MM\x00[*+]|(?i:ncols\s+\d+\s+nrows)": ("a raster", 'Bring it in with "zidw import".'),
+    rb"%PDF-": ("a PDF", "Give the data that it was made from."),
+}
 _COMMON_PAGE = "zidw-windows-1252"
 
 
@@ -42,6 +47,9 @@ class Text:
     @classmethod
     def open(cls, source: Source, encoding: str | None = None) -> "Text":
         head = source.head()
+        for mark, (what, cure) in _OTHER_FORMATS.items():
+            if re.match(mark, head, re.DOTALL):
+                raise ZidwError(f"{source.name} is {what}.", cure)
         chosen = _checked(encoding) if encoding else _detect(head)
         start = head.decode(chosen, errors="replace")
         if len(_CONTROL.findall(start)) > 0.02 * len(start) + 2:

@@ -64,7 +64,7 @@ def read_pair(positions: Source, heights: Source, options: ReadOptions) -> Readi
     return Reading(
         positions.name,
         "positions and heights in two files",
-        {"x": "easting", "y": "northing", "z": heights.name},
+        {"x": "easting", "y": "northing", "z": f"the {file_kind(heights)} file beside it"},
         lambda tally: batched(soundings(tally), ""),
         z_unit="m",
         depths=False,

@@ -69,10 +69,23 @@ def microseconds(moment: dt.date) -> int:
 class Clock:
     """How the times of one file are written."""
 
-    style: Literal["written", "time of day", "pattern", "Unix seconds", "Unix milliseconds", "spreadsheet days"]
+    style: Literal[
+        "written",
+        "time of day",
+        "seconds of the day",
+        "pattern",
+        "Unix seconds",
+        "Unix milliseconds",
+        "spreadsheet days",
+    ]
     order: str | None = None
     pattern: str = ""
     zone: dt.tzinfo = dt.timezone.utc
+
+    @property
+    def is_undated(self) -> bool:
+        has_date = re.search("%[YyjdcxG]", self.pattern)
+        return self.style in ("time of day", "seconds of the day") or (self.style == "pattern" and not has_date)
 
     def describe(self) -> str:
         style = {"written": self.order or "", "pattern": self.pattern}.get(self.style, self.style)
@@ -81,8 +94,8 @@ class Clock:
 
     def times(self, texts: Sequence[str]) -> Times:
         """Times of day come out on 1 January 1970, for `DayCounter` to date."""
-        if self.style.startswith("Unix"):
-            return _rounded(Notation().values(texts) * (1e6 if self.style == "Unix seconds" else 1e3))
+        if self.style in ("Unix seconds", "Unix milliseconds", "seconds of the day"):
+            return _rounded(Notation().values(texts) * (1e3 if self.style == "Unix milliseconds" else 1e6))
         if self.style == "spreadsheet days":
             milliseconds = np.round((_serial_days(texts) - _SERIAL_OF_EPOCH) * (DAY / 1000))
             return to_utc(_rounded(milliseconds * 1000), self.zone)
@@ -90,8 +103,8 @@ class Clock:
             return to_utc(plain, self.zone)
         found = [self.instant(text) or (NO_TIME, True) for text in texts]
         times = np.array([instant for instant, _ in found], np.int64).view("M8[us]")
-        if self.style == "time of day":
-            return times
+        if self.is_undated:
+            return np.where(np.isnat(times), NO_TIME, times.view(np.int64) % DAY).view("M8[us]")
         return np.where([is_utc for _, is_utc in found], times, to_utc(times, self.zone))
 
     def instant(self, text: str) -> tuple[int, bool] | None:

@@ -10,7 +10,6 @@ from zidw_db.cli.output import say
 from zidw_db.cli.parameters import CellSize, Dsn, Method, Options, option_values
 from zidw_db.errors import ZidwError
 
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, folders or zips of soundings.")]
 Survey = Annotated[str, typer.Argument(metavar="SURVEY")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Print what is understood, and do nothing else.")]
 Format = Annotated[
@@ -18,13 +17,14 @@ Format = Annotated[
 ]
 Band = Annotated[str | None, typer.Option(help="One band, by name or number. Default: all in GeoTIFF, else the first.")]
 
+_FILES = typer.Argument(metavar="FILE...", help="Files, folders or zips of soundings.")
 _OUTPUT = typer.Option("--output", "-o", help="A .tif, .asc, .xyz, .csv, .gpkg or TAG-POSN.TXT to write.")
 
 
 @with_flags(READING, CORRECTING)
 def load(
-    files: Files,
     survey: Annotated[str, typer.Option(metavar="NAME", help="Made if it is new, and added to otherwise.")],
+    files: Annotated[list[Path] | None, _FILES] = None,
     site: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the survey's, or one of its name.")] = None,
     vertical_datum: Annotated[str | None, typer.Option(metavar="NAME", help="The name of the site's datum.")] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Drop what these files gave the survey before.")] = False,
@@ -37,14 +37,14 @@ def load(
     from zidw_db.client import loading
 
     flags |= {"site": site, "vertical_datum": vertical_datum, "replace": replace, "screen": screen, "dry_run": dry_run}
-    report = loading.load(files, survey, dsn=dsn, **_parsed(flags))
+    report = loading.load(files or [], survey, dsn=dsn, **_parsed(flags))
     say(str(report))
     say("Dry run: nothing was stored." if dry_run else f'Loaded into survey "{report.survey}" at site "{report.site}".')
 
 
 @with_flags(READING, CORRECTING)
 def grid(
-    files: Files,
+    files: Annotated[list[Path], _FILES],
     output: Annotated[Path | None, _OUTPUT] = None,
     method: Method = "zidw",
     cell_size: CellSize = None,
