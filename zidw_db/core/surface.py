@@ -14,6 +14,7 @@ from zidw_db.core.model import Method, Model, Stage
 from zidw_db.core.options import parse_options
 from zidw_db.core.shore import ShoreOptions, with_shore
 from zidw_db.core.survey import Survey
+from zidw_db.core.validation.calibration import calibrate
 from zidw_db.core.validation.trials import TriedModel, plan_trials
 from zidw_db.core.validation.uncertainty import Uncertainty
 from zidw_db.core.work import Work
@@ -60,12 +61,13 @@ class FittedSurface:
         self.model = fit(survey)
         work.progress("Calibrating the uncertainty")
         if isinstance(self.model, TriedModel):
-            trials, errors = self.model.trials, self.model.errors
+            trials, estimates = self.model.trials, self.model.estimates
         else:
             trials = plan_trials(survey, recipe.last_stage, work)
-            errors = list(work.map(lambda trial: trial.errors(fit), trials))
-        self._uncertainty = Uncertainty(survey, trials, errors, grid, work)
-        self.settings = self.model.settings | {"uncertainty": self._uncertainty.settings}
+            estimates = list(work.map(lambda trial: trial.estimates(fit), trials))
+        calibration = calibrate(survey, trials, estimates, work)
+        self._uncertainty = Uncertainty(survey, self.model, calibration, grid, work)
+        self.settings = self.model.settings | {"uncertainty": asdict(calibration)}
         if len(survey.shore):
             self.settings |= asdict(recipe.shore) | {"shore_points": len(survey.shore)}
         self._water = PolygonMask(survey.water)

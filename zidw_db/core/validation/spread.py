@@ -1,4 +1,10 @@
-"""The pattern of a surface's errors, up to one factor: larger far from soundings, and where the bed is rough."""
+"""The pattern of a surface's errors, up to one factor: larger far from soundings, and where the bed is rough.
+
+Every length is a share of the line spacing. A trial has twice the spacing, so it measures roughness over twice the
+distance, and the factor that it finds also holds for the full survey, whether the bed is smooth or ragged.
+"""
+
+import math
 
 import numpy as np
 from scipy import ndimage
@@ -10,40 +16,87 @@ from zidw_db.core.survey import Survey
 from zidw_db.core.validation.subsets import evenly_picked
 from zidw_db.core.work import Work
 
+STEP = 1 / 8
+"""Between the soundings that measure roughness, and between the places that measure the surface's relief."""
+
+_NEIGHBOURS = 7
+_BLUR = 3 / 8
+_CLOSEST = 0.06
+_DISTANCE_POWER = 0.6
+# Below 1, because a rough patch on one line is partly chance.
+_ROUGHNESS_POWER = 0.9
+_SHARE_OF_MEAN = 0.02
 _MOST_POINTS = 1_500_000
 _MOST_NODES = 2_000_000
-_NEIGHBOURS = 7
 
 
 class Spread:
     def __init__(self, survey: Survey, work: Work) -> None:
         self._spacing = spacing = survey.line_spacing
         self._origin = np.array([survey.x.min(), survey.y.min()])
-        rows = evenly_picked(survey.x, survey.y, spacing / 16, _MOST_POINTS)
+        rows = evenly_picked(survey.x, survey.y, spacing * STEP / 2, _MOST_POINTS)
         points = np.column_stack([survey.x[rows], survey.y[rows]]) - self._origin
         self._tree = quick_tree(points)
-        even = evenly_picked(points[:, 0], points[:, 1], spacing / 8, _MOST_POINTS)
-        points, z = points[even], survey.z[rows[even]]
-        tree = quick_tree(points)
+        even = evenly_picked(points[:, 0], points[:, 1], spacing * STEP, _MOST_POINTS)
+        self._roughness = _SmoothField(points[even], _roughness(points[even], survey.z[rows[even]], work), spacing)
+        self._vertical_metre = survey.vertical_metre
 
-        def misfit(batch: slice) -> Floats:
-            near = tree.query(points[batch], list(range(1, min(_NEIGHBOURS, len(z)) + 1)))[1]
-            return z[near].var(axis=1)
+    def distance(self, x: Floats, y: Floats) -> Floats:
+        """To the nearest sounding, in line spacings."""
+        return self._tree.query(np.column_stack([x, y]) - self._origin)[0] / self._spacing
 
-        rough = np.concatenate(list(work.map(misfit, batches(len(z)))))
+    def variance(self, x: Floats, y: Floats, distance: Floats, relief: Floats) -> Floats:
+        roughness = self._roughness.at(np.column_stack([x, y]) - self._origin) + np.nan_to_num(relief)
+        squared_metre = self._vertical_metre**2
+        local = squared_metre * (roughness / squared_metre + 1e-12) ** _ROUGHNESS_POWER
+        return local * (distance**2 + _CLOSEST**2) ** _DISTANCE_POWER
+
+
+def stencil(x: Floats, y: Floats, line_spacing: float) -> tuple[Floats, Floats]:
+    """The points, then the places one step east, west, north and south of them."""
+    east, north = STEP * line_spacing * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[..., np.newaxis]
+    return (x + east).ravel(), (y + north).ravel()
+
+
+def relief(z: Floats) -> Floats:
+    """From a surface's elevations on a stencil, shape (5, points): where it slopes or bends, a misplaced bank costs
+    most. This carries the roughness along the channels between the lines."""
+    east, west, north, south = np.where(np.isnan(z[1:]), 0, z[1:] - z[0])
+    return 0.35 * ((east - west) ** 2 + (north - south) ** 2) + 0.5 * (east + west + north + south) ** 2 + 0 * z[0]
+
+
+def _roughness(points: Floats, z: Floats, work: Work) -> Floats:
+    """How far each sounding is from the mean of its neighbours, and they from one another, squared."""
+    tree, ranks = quick_tree(points), list(range(1, min(_NEIGHBOURS, len(z)) + 1))
+
+    def measure(batch: slice) -> Floats:
+        near = z[tree.query(points[batch], ranks)[1]] - z[batch, np.newaxis]
+        return near.mean(axis=1) ** 2 + 0.5 * near.var(axis=1)
+
+    return np.concatenate(list(work.map(measure, batches(len(z)))))
+
+
+class _SmoothField:
+    """A Gaussian-weighted mean of values at points, which fades into their overall mean far from them."""
+
+    _MARGIN = 8
+
+    def __init__(self, points: Floats, values: Floats, spacing: float) -> None:
         extent = points.max(axis=0)
-        self._step = max(spacing / 4, float(np.sqrt(extent.prod() / _MOST_NODES)), extent.max() / _MOST_NODES)
-        column, row = np.rint(points / self._step).astype(np.int64).T + 8
-        shape = row.max() + 9, column.max() + 9
-        node = row * shape[1] + column
-        total, count = (
-            ndimage.gaussian_filter(np.bincount(node, values, shape[0] * shape[1]).reshape(shape), 1.5, mode="constant")
-            for values in (rough, np.ones(len(z)))
-        )
-        self._roughness = (total + 1e-3 * rough.mean()) / (count + 1e-3) + 0.1 * rough.mean()
+        margins = 2 * self._MARGIN * extent.sum() / _MOST_NODES
+        self._step = max(_BLUR * spacing / 1.5, math.sqrt(extent.prod() / _MOST_NODES), margins)
+        place = points / self._step + self._MARGIN
+        corner = place.astype(np.int64)
+        shape = tuple(corner.max(axis=0) + 2 + self._MARGIN)
+        total, count = np.zeros(shape), np.zeros(shape)
+        for offset in np.ndindex(2, 2):
+            node = np.ravel_multi_index(tuple((corner + offset).T), shape)
+            share = (1 - abs(place - corner - offset)).prod(axis=1)
+            total += np.bincount(node, share * values, total.size).reshape(shape)
+            count += np.bincount(node, share, total.size).reshape(shape)
+        total, count = (ndimage.gaussian_filter(sums, 1.45, mode="constant") for sums in (total, count))
+        mean = values.mean()
+        self._nodes = ((total + 1e-3 * mean) / (count + 1e-3) + _SHARE_OF_MEAN * mean).astype(np.float32)
 
-    def variance(self, x: Floats, y: Floats) -> Floats:
-        points = np.column_stack([x, y]) - self._origin
-        distance = np.minimum(self._tree.query(points)[0] / self._spacing, 3)
-        roughness = ndimage.map_coordinates(self._roughness, points.T[::-1] / self._step + 8, order=1, mode="nearest")
-        return roughness * (distance**2 + 1 / 400) ** 0.6
+    def at(self, points: Floats) -> Floats:
+        return ndimage.map_coordinates(self._nodes, points.T / self._step + self._MARGIN, np.float64, 1, "nearest")

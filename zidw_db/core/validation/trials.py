@@ -10,10 +10,12 @@ from zidw_db.core.grid import Bounds
 from zidw_db.core.model import Model, Stage
 from zidw_db.core.survey import Survey
 from zidw_db.core.validation.folds import FEWEST_KEPT, Folds
+from zidw_db.core.validation.spread import STEP, stencil
 from zidw_db.core.validation.subsets import evenly_picked, within
 from zidw_db.core.work import Cancelled, Work
 
-_CHECKS_PER_SPACING = 8
+FEWEST_CHECKS = 20
+
 _PATCHES = 4
 _CHECKS_PER_PATCH = 2000
 _MOST_CHECKS = 200_000
@@ -28,25 +30,26 @@ class Trial:
     y: Floats
     z: Floats
 
-    def errors(self, fit: Callable[[Survey], Model]) -> Floats:
-        """NaN throughout where the method cannot do with so little, which must not cost the user a surface."""
+    def estimates(self, fit: Callable[[Survey], Model]) -> Floats:
+        """On a stencil, shape (5, points). NaN where the method cannot do with so little, which must not cost the
+        user a surface."""
         try:
-            return fit(self.kept).at(self.x, self.y) - self.z
+            return fit(self.kept).at(*stencil(self.x, self.y, self.kept.line_spacing)).reshape(5, -1)
         except Cancelled:
             raise
         except Exception:
-            return np.full(len(self.z), np.nan)
+            return np.full((5, len(self.z)), np.nan)
 
 
 class TriedModel(Model):
     """A model that came out of trials, which need not be run again."""
 
     trials: list[Trial]
-    errors: list[Floats]
+    estimates: list[Floats]
 
 
 def plan_trials(survey: Survey, last_stage: Stage, work: Work) -> list[Trial]:
-    spacing = survey.line_spacing / _CHECKS_PER_SPACING
+    spacing = STEP * survey.line_spacing
     even = evenly_picked(survey.x, survey.y, spacing, _MOST_CHECKS)
     if len(even) <= _PATCHES * _CHECKS_PER_PATCH:
         halves = Folds.deal(survey, 2)

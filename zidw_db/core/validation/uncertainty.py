@@ -1,64 +1,85 @@
 """One standard deviation of a surface's error, anywhere."""
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from zidw_db.arrays import Cells, Floats, Mask
 from zidw_db.core.grid import Grid
+from zidw_db.core.model import Model
 from zidw_db.core.survey import Survey
-from zidw_db.core.validation.spread import Spread
-from zidw_db.core.validation.trials import Trial
+from zidw_db.core.validation.calibration import Calibration
+from zidw_db.core.validation.spread import STEP, Spread, relief, stencil
 from zidw_db.core.work import Work
 
-Z_95 = 1.96
-
-_NODES_PER_SPACING = 8
-_FEWEST_CHECKS = 20
-_UNCALIBRATED_FACTOR = 2.0
-_LEAST_METRES = 0.001
+# A node on land knows nothing of the relief, and counts only where there is no other.
+_WEIGHT_OFF_THE_SURFACE = 1e-3
+# Digits beyond the third are noise, and would double the time and space that the file takes.
+_DROPPED_BITS = 14
 
 
 class Uncertainty:
-    def __init__(self, survey: Survey, trials: list[Trial], errors: list[Floats], grid: Grid, work: Work) -> None:
+    def __init__(self, survey: Survey, model: Model, calibration: Calibration, grid: Grid, work: Work) -> None:
         self._spread = Spread(survey, work)
-        self._grid = grid
-        self._cells_per_node = max(1, round(survey.line_spacing / _NODES_PER_SPACING / grid.cell))
-        self._noise = max(survey.accuracy or 0, _LEAST_METRES * survey.vertical_metre)
-        ratios = np.concatenate(
-            [np.empty(0)]
-            + [
-                abs(error) / np.sqrt(Spread(trial.kept, work).variance(trial.x, trial.y) + 1e-12)
-                for trial, error in zip(trials, errors, strict=True)
-            ]
-        )
-        ratios = ratios[np.isfinite(ratios)]
-        calibrated = len(ratios) >= _FEWEST_CHECKS
-        self._factor = float(np.quantile(ratios, 0.95)) / Z_95 if calibrated else _UNCALIBRATED_FACTOR
-        self.settings = {"checks": len(ratios) * calibrated, "factor": self._factor, "noise": self._noise}
+        self._model, self._calibration, self._grid = model, calibration, grid
+        self._line_spacing = survey.line_spacing
+        self._cells_per_node = max(1, round(STEP * survey.line_spacing / grid.cell))
 
     def at(self, x: Floats, y: Floats) -> Floats:
-        return np.sqrt(self._noise**2 + self._factor**2 * self._spread.variance(x, y))
+        z = self._model.at(*stencil(x, y, self._line_spacing)).reshape(5, -1)
+        return np.sqrt(self._variance(x, y, relief(z)))
 
-    def window(self, window: Grid, wet: Mask) -> Cells:
+    def window(self, window: Grid, filled: Mask) -> Cells:
         """Worked out on nodes that are fixed to the whole grid, so that windows agree, and refined by a B-spline."""
         grid, step = self._grid, self._cells_per_node
         rows, down = _refinement(grid.north - window.north, window.height, step)
         columns, across = _refinement(window.west - grid.west, window.width, step)
-        needed = np.nonzero(across.T @ (down.T @ wet.astype(np.float32)).T)
-        nodes = np.zeros((len(columns), len(rows)), np.float32)
-        x, y = (grid.west + 0.5 + columns[needed[0]]) * grid.cell, (grid.north - 0.5 - rows[needed[1]]) * grid.cell
-        nodes[needed] = self.at(x, y) ** 2
-        return np.where(wet, np.sqrt(down @ (across @ nodes).T), np.float32(np.nan))
+        y, x = (grid.north - 0.5 - rows) * grid.cell, (grid.west + 0.5 + columns) * grid.cell
+        needed = (across.T @ (down.T @ filled.astype(np.float32)).T).T > 0
+
+        z = np.full(needed.shape, np.nan)
+        i, j = np.nonzero(ndimage.binary_dilation(needed))
+        z[i, j] = self._model.at(x[j], y[i])
+        i, j = np.nonzero(needed)
+        local = relief(np.stack([z[i, j], z[i, j + 1], z[i, j - 1], z[i - 1, j], z[i + 1, j]]))
+        local *= (STEP * self._line_spacing / (step * grid.cell)) ** 2
+
+        def refined(values: Floats) -> Cells:
+            nodes = np.zeros(needed.shape[::-1], np.float32)
+            nodes[j, i] = values
+            return down @ (across @ nodes).T
+
+        weight = np.where(np.isnan(local), _WEIGHT_OFF_THE_SURFACE, 1)
+        variance = refined(weight * self._variance(x[j], y[i], local))
+        if np.isnan(local).any():
+            np.divide(variance, refined(weight), out=variance, where=filled)
+        sigma = _rounded(np.sqrt(variance, out=variance))
+        sigma[~filled] = np.nan
+        return sigma
+
+    def _variance(self, x: Floats, y: Floats, local: Floats) -> Floats:
+        return self._calibration.variance(self._spread.variance(x, y, self._spread.distance(x, y), local))
 
 
 def _refinement(first: int, count: int, step: int) -> tuple[Floats, sparse.csr_array]:
-    """Along one axis: the cells on which nodes lie, and the weights that take nodes to `count` cells from `first`."""
+    """Along one axis: the cells on which nodes lie, with a spare node at each end, and the weights that take the
+    nodes to `count` cells from `first`."""
     cells = first + np.arange(count)
-    if step == 1:
-        return cells.astype(np.float64), sparse.eye_array(count, dtype=np.float32, format="csr")
     before, t = cells // step, cells % step / step
-    weights = np.column_stack([(1 - t) ** 3, 4 - 6 * t**2 + 3 * t**3, 1 + 3 * t + 3 * t**2 - 3 * t**3, t**3]) / 6
-    nodes = np.arange(before[0] - 1, before[-1] + 3)
-    index = (before - before[0])[:, np.newaxis] + np.arange(4)
-    matrix = weights.astype(np.float32).ravel(), index.ravel(), 4 * np.arange(count + 1)
+    if step == 1:
+        weights, reach = np.ones((count, 1)), 0
+    else:
+        weights = np.column_stack([(1 - t) ** 3, 4 - 6 * t**2 + 3 * t**3, 1 + 3 * t + 3 * t**2 - 3 * t**3, t**3]) / 6
+        reach = 1
+    taps = weights.shape[1]
+    index = 1 + (before - before[0])[:, np.newaxis] + np.arange(taps)
+    nodes = before[0] - reach - 1 + np.arange(index.max() + 2)
+    matrix = weights.astype(np.float32).ravel(), index.ravel(), taps * np.arange(count + 1)
     return nodes * float(step), sparse.csr_array(matrix, shape=(count, len(nodes)))
+
+
+def _rounded(cells: Cells) -> Cells:
+    """Upwards, in place."""
+    bits = cells.view(np.uint32)
+    bits += (1 << _DROPPED_BITS) - 1
+    bits &= ~np.uint32((1 << _DROPPED_BITS) - 1)
+    return cells
