@@ -1,12 +1,14 @@
 """From a survey in the tables to a raster."""
 
+from typing import Any
+
 import numpy as np
 
 from zidw_db.arrays import Cells
 from zidw_db.core.extent import check_cell_size, survey_grid
 from zidw_db.core.surface import FittedSurface, Recipe
 from zidw_db.core.work import Work
-from zidw_db.server.database import decode_options, entry, query, scalar
+from zidw_db.server.database import decode_options, entry, query, scalar, warn
 from zidw_db.server.raster_wkb import in_db_raster
 from zidw_db.server.supervisor import supervise
 from zidw_db.server.surfaces import SurfaceRecord, check_size, claim, store_surface
@@ -43,6 +45,7 @@ def interpolate(survey_id: int, method: str, cell_size: float | None, name: str,
         return surface
 
     store_surface(record, grid, fit)
+    _pass_on_warnings(record.options)
 
 
 @entry
@@ -55,15 +58,22 @@ def grid_in_memory(survey_id: int, method: str, cell_size: float | None, options
     too_long = max(grid.shape) > _MAX_RASTER_SIDE
     check_size(grid, _MAX_RASTER_SIDE if too_long else _MAX_IN_MEMORY_CELLS)
 
-    def compute(work: Work) -> Cells:
+    def compute(work: Work) -> tuple[Cells, dict[str, Any]]:
         surface = FittedSurface(survey, recipe, grid, work)
         # The cells, their binary form, and PostgreSQL's two copies.
         work.require_memory(4 * 4 * len(surface.bands) * grid.width * grid.height, "An in-db raster")
         cells = np.empty((len(surface.bands), *grid.shape), np.float32)
         for window, block in zip(grid.blocks(_BLOCK), work.map(surface.read, grid.blocks(_BLOCK)), strict=True):
             cells[(slice(None), *grid.slices(window))] = block
-        return cells
+        return cells, surface.settings
 
     west, _, _, north = grid.bounds
     srid = scalar("SELECT srid FROM zidw._site_of($1)", ("integer", survey_id))
-    return in_db_raster(supervise(compute), west, north, grid.cell, srid)
+    cells, settings = supervise(compute)
+    _pass_on_warnings(settings)
+    return in_db_raster(cells, west, north, grid.cell, srid)
+
+
+def _pass_on_warnings(settings: dict[str, Any]) -> None:
+    for text in settings.get("warnings", ()):
+        warn(text)

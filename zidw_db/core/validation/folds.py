@@ -7,7 +7,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from zidw_db.arrays import Floats, Ints
+from zidw_db.arrays import Floats, Ints, Mask
 from zidw_db.core.channels import link_guides
 from zidw_db.core.lines.runs import quick_tree, unit
 from zidw_db.core.model import Stage
@@ -30,6 +30,8 @@ class Folds:
     fold: Ints
     """By sounding, from 0; NEVER for points of the shoreline."""
     by_lines: bool
+    outermost: Mask
+    """By sounding: its line has no other on one side, so that leaving it out tests extrapolation."""
     _line_fold: Ints
     _neighbours: sparse.csr_array
     """By pair of lines, how long they run side by side."""
@@ -41,14 +43,15 @@ class Folds:
         lines = len(survey.line_spacings)
         real = sounded(survey)
         by_lines = lines >= _FEWEST_LINES and 2 * on_line.sum() > real.sum()
-        neighbours = _side_by_side(survey) if by_lines else sparse.csr_array((lines, lines))
+        neighbours, outer = _side_by_side(survey) if by_lines else (sparse.csr_array((lines, lines)), np.empty(0))
+        outermost = np.isin(survey.line, outer)
         line_fold = _ranks(neighbours) % count
         fold = np.full(len(on_line), NEVER)
         in_blocks = real & ~on_line if by_lines else real
         fold[in_blocks] = _blocks(survey.x[in_blocks], survey.y[in_blocks], survey.line_spacing, count)
         if by_lines:
             fold[on_line] = line_fold[survey.line[on_line]]
-        return cls(survey, count, fold, bool(by_lines), line_fold, neighbours)
+        return cls(survey, count, fold, bool(by_lines), outermost, line_fold, neighbours)
 
     def without(self, fold: int, last_stage: Stage, work: Work) -> Survey:
         """The survey as if a fold had never been sounded: wider gaps, and channels and zones made again."""
@@ -65,8 +68,11 @@ class Folds:
         return replace(survey, zones=_zones(survey)) if last_stage == "zones" else survey
 
 
-def _side_by_side(survey: Survey) -> sparse.csr_array:
-    """From stations along each line, look one spacing to either side and see which line is nearest."""
+def _side_by_side(survey: Survey) -> tuple[sparse.csr_array, Ints]:
+    """From stations along each line, look one spacing to either side and see which line is nearest.
+
+    Gives the views by pair of lines, and the lines that on one side see nothing but themselves.
+    """
     rows = np.flatnonzero(survey.line != NO_LINE)
     rows = rows[evenly_picked(survey.x[rows], survey.y[rows], survey.line_spacing / 4, _MOST_STATIONS)]
     line, stations = survey.line[rows], np.column_stack([survey.x[rows], survey.y[rows]])
@@ -80,7 +86,8 @@ def _side_by_side(survey: Survey) -> sparse.csr_array:
     views = sparse.csr_array(
         (np.ones(other.sum()), (looking[other], seen[other])), shape=(len(survey.line_spacings),) * 2
     )
-    return views + views.T
+    left, right = (np.bincount(line, side, len(survey.line_spacings)) for side in other.reshape(2, -1))
+    return views + views.T, np.flatnonzero(np.minimum(left, right) <= np.maximum(left, right) / 10)
 
 
 def _ranks(neighbours: sparse.csr_array) -> Ints:

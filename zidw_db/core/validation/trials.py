@@ -63,6 +63,9 @@ def plan_trials(survey: Survey, last_stage: Stage, work: Work) -> list[Trial]:
     for folds, fold, box in plans:
         part = folds.survey
         out = np.flatnonzero(folds.fold == fold)
+        # A surface mostly fills gaps between lines, so a gap is what a trial should test.
+        if folds.outermost.mean() < 0.5:
+            out = out[~folds.outermost[out]]
         if box:
             west, south, east, north = box
             x, y = part.x[out], part.y[out]
