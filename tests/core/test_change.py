@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from zidw_db.core.array_raster import ArrayRaster
 from zidw_db.core.change.datum import Shifted
 from zidw_db.core.change.difference import Difference
-from zidw_db.core.change.priorities import priorities
+from zidw_db.core.change.priorities import Outlook, priorities
 from zidw_db.core.change.trend import Forecast, Series, Trend
 from zidw_db.core.change.volumes import ErrorModel, volumes
 from zidw_db.core.grid import Grid
@@ -110,7 +110,7 @@ def patchwork():
 
 
 def test_priorities_are_ranked_with_their_reasons():
-    found = priorities(patchwork(), 4, 8, None, 10, "m", Work())
+    found = priorities(Outlook(patchwork(), 4), 8, None, 10, "m", Work())
     assert [patch.cause for patch in found] == ["shoaling", "eroding", "erratic", "shoaling", "uncertain"]
     assert [patch.score for patch in found] == pytest.approx([0.8, 0.6, 0.5 * np.sqrt(1 / 6), 0.2, 0.06], rel=1e-4)
     assert found[0].reason == "Shoaling by 0.40 m a year: likely 0.80 m shallower than last surveyed."
@@ -120,12 +120,12 @@ def test_priorities_are_ranked_with_their_reasons():
 def test_a_hot_spot_stands_out_from_general_shoaling():
     rate = np.where((abs(X - 100) < 20) & (Y < 40), 0.5, 0.1)
     series = Series([bed(rate * year, 0.02) for year in range(3)], [0, 1, 2])
-    spot, rest = priorities(series, 3, 8, None, 10, "m", Work())
+    spot, rest = priorities(Outlook(series, 3), 8, None, 10, "m", Work())
     assert (spot.score, rest.score) == pytest.approx((0.5, 0.1))
     assert spot.area.equals(shapely.box(80, 0, 120, 40))
 
 
 def test_ground_that_rises_through_the_dredge_level_comes_first():
-    (first,) = priorities(patchwork(), 4, 8, -4, 1, "m", Work())
+    (first,) = priorities(Outlook(patchwork(), 4), 8, -4, 1, "m", Work())
     assert first.cause == "dredge_level"
     assert first.area.equals(shapely.box(120, 0, 160, 60))

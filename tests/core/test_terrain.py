@@ -11,6 +11,7 @@ from zidw_db.core.terrain.derivatives import FiniteDifferences
 from zidw_db.core.terrain.flow import FlowLength, GradientField, curve_density, slope_curves
 from zidw_db.core.terrain.profile import profile
 from zidw_db.core.terrain.shape import MEASURES, MIN_SLOPE, ShapeRaster
+from zidw_db.core.terrain.tracing import trace
 from zidw_db.core.work import Work
 from zidw_db.errors import ZidwError
 
@@ -206,6 +207,18 @@ def test_curve_density_counts_the_cells_upslope():
     length, density = (measure(field, Work()).read(GRID)[0] for measure in (FlowLength, curve_density))
     np.testing.assert_allclose(length, np.where(X < 50, 99 - Y, np.nan))
     np.testing.assert_allclose(density, np.where(X < 50, (101 - Y) / 2, np.nan))
+
+
+def test_merging_curves_gives_the_lengths_and_counts_of_tracing_each_alone():
+    field, path = field_of(winding_valley), np.empty((5000, 2))
+    lengths, counts = np.zeros((2, *GRID.shape))
+    for row, column in np.ndindex(GRID.shape):
+        count = trace(field.cells, 1.0, field.flat, float(row), float(column), path)
+        lengths[row, column] = GRID.cell * np.hypot(*np.diff(path[:count], axis=0).T).sum()
+        count = trace(field.cells, -1.0, field.flat, float(row), float(column), path)
+        counts[tuple((path[:count] + 0.5).astype(int).T)] += 1
+    assert abs(FlowLength(field, Work()).read(GRID)[0] - lengths).mean() < 0.05 * GRID.cell
+    assert abs(curve_density(field, Work()).read(GRID)[0] - counts).sum() < 0.03 * counts.sum()
 
 
 def test_tracing_checks_memory_first():

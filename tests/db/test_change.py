@@ -126,9 +126,9 @@ def test_another_datum_unit_and_cell_size(db):
 
 
 def test_imported_rasters_with_and_without_an_uncertainty(db, tmp_path):
-    layout = {"crs": "EPSG:27700", "transform": rasterio.Affine(1, 0, 200_000, 0, -1, 50_320), "dtype": "float32"}
-    with rasterio.open(tmp_path / "lidar.tif", "w", "GTiff", 600, 320, 1, **layout) as raster:
-        raster.write(harbour.bed(X, Y, 4)[::-1].astype(np.float32), 1)
+    layout = {"crs": "EPSG:27700", "transform": rasterio.Affine(1, 0, 200_000, 0, -1, 50_420), "dtype": "float32"}
+    with rasterio.open(tmp_path / "lidar.tif", "w", "GTiff", 600, 420, 1, **layout) as raster:
+        raster.write(np.vstack([np.full((100, 600), 2), harbour.bed(X, Y, 4)[::-1]]).astype(np.float32), 1)
     truth = (harbour.bed(X, Y, 4) - harbour.bed(X, Y, 2))[IN_BERTH].sum()
 
     def net(uncertainty):
@@ -138,6 +138,8 @@ def test_imported_rasters_with_and_without_an_uncertainty(db, tmp_path):
 
     low, _, high = net(0.05)
     assert 0.7 * truth < low < truth < high < 1.3 * truth
+    net(1.0)
+    assert shapely.covers(harbour.WATER.buffer(10), survey_priorities("harbour", max_count=99, dsn=db)["geom"]).all()
     assert net(None) == pytest.approx([np.nan, truth, np.nan], rel=0.03, nan_ok=True)
     with refused(db, "no uncertainty", "Import it again"):
         db.execute("SELECT zidw.trend('harbour')")

@@ -6,9 +6,10 @@ from typing import Any
 
 import shapely
 
-from zidw_db.core.change.priorities import priorities
+from zidw_db.core.change.priorities import Outlook, priorities
 from zidw_db.core.change.trend import LEAST_DATES, Forecast, Series, Trend
 from zidw_db.core.grid import RasterSource
+from zidw_db.core.terrain.clip import clipped
 from zidw_db.errors import ZidwError
 from zidw_db.server.analysis import check_number, repeatable, to_ewkb
 from zidw_db.server.beds import Bed
@@ -65,9 +66,13 @@ def survey_priorities(
     history = _history(site, surfaces, shifts, least_dates=1)
     year, reference = _year(history.outlook_date(on_date)), history.reference
     spacing = min(bed.correlation_length for bed in history.beds)
-    found = supervise(
-        lambda work: priorities(history.series, year, spacing, dredge_level, max_count, reference.unit, work)
+    # An imported model may cover land, where no boat goes.
+    water = scalar(
+        "SELECT ST_AsBinary(ST_Union(geom)) FROM zidw.outlines WHERE survey_id = ANY ($1)",
+        ("integer[]", [bed.row["survey_id"] for bed in history.beds]),
     )
+    outlook = clipped(Outlook(history.series, year), shapely.from_wkb(water))
+    found = supervise(lambda work: priorities(outlook, spacing, dredge_level, max_count, reference.unit, work))
     return [
         (rank, patch.cause, patch.score, patch.area.area, patch.reason, _multipolygon(patch.area, reference))
         for rank, patch in enumerate(found, 1)

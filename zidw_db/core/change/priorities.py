@@ -11,7 +11,7 @@ from scipy import ndimage
 from zidw_db.arrays import Cells, Floats, Mask
 from zidw_db.core.change.difference import Z_95
 from zidw_db.core.change.trend import Series
-from zidw_db.core.grid import Grid
+from zidw_db.core.grid import Grid, RasterSource
 from zidw_db.core.resample import resampled
 from zidw_db.core.work import Work
 
@@ -34,7 +34,7 @@ class Priority:
     area: shapely.Geometry
 
 
-class _Outlook(NamedTuple):
+class _Facts(NamedTuple):
     """Arrays over the planning grid, or their means over a patch."""
 
     elevation: Floats
@@ -46,8 +46,10 @@ class _Outlook(NamedTuple):
     misfit: Floats
 
 
-class _OutlookRaster:
-    bands = _Outlook._fields
+class Outlook:
+    """A `RasterSource` of what the surveys say about each cell, as of a date."""
+
+    bands = _Facts._fields
 
     def __init__(self, series: Series, year: float) -> None:
         self.grid, self._series, self._year = series.extent(1), series, year
@@ -55,15 +57,16 @@ class _OutlookRaster:
     def read(self, window: Grid) -> Cells:
         fit = self._series.fit(window, least_dates=2)
         drift = fit.rate * (self._year - fit.last_year)
-        outlook = _Outlook(fit.last_z, fit.last_sd, fit.rate, fit.rate_sd, drift, fit.scatter, fit.misfit)
+        outlook = _Facts(fit.last_z, fit.last_sd, fit.rate, fit.rate_sd, drift, fit.scatter, fit.misfit)
         return np.array(outlook, np.float32)
 
 
 def priorities(
-    series: Series, year: float, line_spacing: float, level: float | None, count: int | None, unit: str, work: Work
+    source: RasterSource, line_spacing: float, level: float | None, count: int | None, unit: str, work: Work
 ) -> list[Priority]:
-    """Patches with one cause each, the most urgent first. Those that silt up through `level` lead."""
-    grid, outlook = _plan(_OutlookRaster(series, year), line_spacing, work)
+    """From an `Outlook`: patches with one cause each, the most urgent first. Those that silt up through `level`
+    lead."""
+    grid, outlook = _plan(source, line_spacing, work)
     if not np.isfinite(outlook.uncertainty).any():
         return []
     free = np.ones(grid.shape, np.bool_)
@@ -82,7 +85,7 @@ def priorities(
         Priority(
             cause,
             score,
-            _reason(cause, _Outlook(*(values[box][inside].mean() for values in outlook)), level, unit),
+            _reason(cause, _Facts(*(values[box][inside].mean() for values in outlook)), level, unit),
             _outline(inside, grid.window(box[0].start, box[1].start, *inside.shape)),
         )
         for cause, score, box, inside in patches[:count]
@@ -104,17 +107,17 @@ def _patches(region: Mask, error: Floats) -> Iterator[tuple[tuple[slice, slice],
         region &= ~ndimage.grey_dilation(tier, 3)
 
 
-def _plan(fine: _OutlookRaster, line_spacing: float, work: Work) -> tuple[Grid, _Outlook]:
+def _plan(fine: RasterSource, line_spacing: float, work: Work) -> tuple[Grid, _Facts]:
     factor = max(1, round(line_spacing / 2 / fine.grid.cell), -(-max(fine.grid.shape) // _MOST_CELLS_A_SIDE))
     coarse = resampled(fine, factor * fine.grid.cell)
     blocks = list(coarse.grid.blocks(max(1, _BLOCK // factor)))
     cells = np.empty((len(coarse.bands), *coarse.grid.shape))
     for block, values in zip(blocks, work.map(coarse.read, blocks), strict=True):
         cells[(..., *coarse.grid.slices(block))] = values
-    return coarse.grid, _Outlook(*cells)
+    return coarse.grid, _Facts(*cells)
 
 
-def _causes(at: _Outlook) -> dict[str, tuple[Mask, Floats]]:
+def _causes(at: _Facts) -> dict[str, tuple[Mask, Floats]]:
     """Where each cause applies, and the weighted error that it gives the last survey. The first to apply is taken."""
     return {
         "shoaling": (at.rate > Z_95 * at.rate_sd, at.drift),
@@ -124,7 +127,7 @@ def _causes(at: _Outlook) -> dict[str, tuple[Mask, Floats]]:
     }
 
 
-def _reason(cause: str, mean: _Outlook, level: float | None, unit: str) -> str:
+def _reason(cause: str, mean: _Facts, level: float | None, unit: str) -> str:
     if cause == "erratic":
         return f"Changes with no steady trend: surveys differ from it by about {mean.scatter:.2f} {unit}."
     if cause == "uncertain":

@@ -1,7 +1,7 @@
 """Slope curves, flow-path length and curve density (Mitasova and Hofierka 1993)."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 import shapely
@@ -13,8 +13,9 @@ from zidw_db.core.terrain import tracing
 from zidw_db.core.work import Work
 
 _BLOCK = 256
-# Curves traced between two looks at cancellation.
-_BATCH = 1024
+# Steps taken by all of a block's curves before those that have met are merged.
+_LEG = 24
+_MERGED_WITHIN = 1 / 8
 _CURVES_A_SIDE = 50
 
 
@@ -30,22 +31,26 @@ class GradientField:
         for done, (block, (fx, fy, *_)) in enumerate(zip(blocks, work.map(derivatives.read, blocks), strict=True)):
             work.progress("Finding gradients", done / len(blocks))
             self.cells[grid.slices(block)] = np.stack([-fy, fx], axis=2)
+        # Enough for a curve that winds several times across the grid.
+        self.most_steps = 16 * (grid.width + grid.height)
 
-    def new_path(self) -> Floats:
-        """Room for a curve that winds several times across the grid."""
-        return np.empty((16 * (self.grid.width + self.grid.height), 2))
-
-    def starts(self, window: Grid) -> Iterator[tuple[Ints, Ints]]:
-        """Batches of the rows and columns that have a value, in a window inside the grid."""
+    def starts(self, window: Grid) -> Floats:
+        """The row and column of each cell that has a value, in a window inside the grid."""
         down, across = self.grid.slices(window)
-        rows, columns = np.nonzero(np.isfinite(self.cells[down, across, 0]))
-        for first in range(0, len(rows), _BATCH):
-            yield rows[first : first + _BATCH] + down.start, columns[first : first + _BATCH] + across.start
+        return np.argwhere(np.isfinite(self.cells[down, across, 0])) + np.array([down.start, across.start], np.float64)
+
+
+def _merged(points: Floats) -> tuple[Floats, Ints]:
+    """One point for each group that has run together, and each point's group. Curves crowd onto valley floors and
+    ridges, where following them all would take most of the time."""
+    spots = np.rint(points / _MERGED_WITHIN).astype(np.int64)
+    _, first, group = np.unique(spots[:, 0] << 32 | spots[:, 1], return_index=True, return_inverse=True)
+    return points[first], group
 
 
 def slope_curves(field: GradientField, spacing: float | None, upslope: bool, work: Work) -> list[shapely.LineString]:
     """Curves from cells about `spacing` apart, each in the order in which it was traced."""
-    grid, path = field.grid, field.new_path()
+    grid, path = field.grid, np.empty((field.most_steps, 2))
     skip = max(1, round(max(grid.shape) / _CURVES_A_SIDE if spacing is None else spacing / grid.cell))
     first_row, first_column = (min(skip, side) // 2 for side in grid.shape)
     x, y = grid.x[0], grid.y[0]
@@ -53,7 +58,7 @@ def slope_curves(field: GradientField, spacing: float | None, upslope: bool, wor
     for row in range(first_row, grid.height, skip):
         for column in range(first_column, grid.width, skip):
             work.progress("Tracing slope curves", row / grid.height)
-            count = tracing.trace(field.cells, 1.0 if upslope else -1.0, field.flat, row, column, path)
+            count = tracing.trace(field.cells, 1.0 if upslope else -1.0, field.flat, float(row), float(column), path)
             if count > 1:
                 size_bytes += 100 * count + 500
                 work.require_memory(size_bytes, "Drawing these slope curves", "Use a wider spacing")
@@ -71,22 +76,42 @@ class FlowLength:
 
     def read(self, window: Grid) -> Cells:
         cells = np.full((1, *window.shape), np.nan, np.float32)
-        field, path, inside = self._field, self._field.new_path(), window.overlap(self.grid)
-        for rows, columns in field.starts(inside) if inside else ():
-            self._work.checkpoint()
-            lengths = window.cell * tracing.upslope_lengths(field.cells, field.flat, rows, columns, path)
-            cells[0, rows + window.north - self.grid.north, columns - window.west + self.grid.west] = lengths
+        inside = window.overlap(self.grid)
+        for block in inside.blocks(_BLOCK) if inside else ():
+            part = cells[0][window.slices(block)]
+            known = np.isfinite(self._field.cells[self.grid.slices(block)][..., 0])
+            part[known] = window.cell * self._lengths(self._field.starts(block))
         return cells
+
+    def _lengths(self, points: Floats) -> Floats:
+        field, path = self._field, np.empty((_LEG + 1, 2))
+        totals, starts, curve_of = np.zeros(len(points)), np.arange(len(points)), np.arange(len(points))
+        for _ in range(0, field.most_steps, _LEG):
+            self._work.checkpoint()
+            going = np.empty(len(points), np.bool_)
+            totals[starts] += tracing.climb(field.cells, field.flat, points, path, going)[curve_of]
+            if not going.any():
+                break
+            points, group = _merged(points[going])
+            starts, curve_of = starts[going[curve_of]], group[(going.cumsum() - 1)[curve_of[going[curve_of]]]]
+        return totals
 
 
 def curve_density(field: GradientField, work: Work) -> RasterSource:
     """How many of the curves that descend from all cells pass through each cell."""
-    grid, path = field.grid, field.new_path()
-    counts = np.where(np.isnan(field.cells[..., 0]), np.float32("nan"), np.float32(0))
+    grid, path = field.grid, np.empty((_LEG + 1, 2))
+    counts = np.where(np.isnan(field.cells[..., 0]), np.float32("nan"), np.float32(1))
     for block in grid.blocks(_BLOCK):
-        for rows, columns in field.starts(block):
+        points = field.starts(block)
+        weights = np.ones(len(points))
+        for _ in range(0, field.most_steps, _LEG):
             work.progress("Counting slope curves", (grid.north - block.north) / grid.height)
-            tracing.count_downslope(field.cells, field.flat, rows, columns, path, counts)
+            going = np.empty(len(points), np.bool_)
+            tracing.descend(field.cells, field.flat, points, path, going, weights, counts)
+            if not going.any():
+                break
+            points, group = _merged(points[going])
+            weights = np.bincount(group, weights[going]).astype(np.float64)
     return ArrayRaster(grid, ("curve_density",), counts[np.newaxis])
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from zidw_db.arrays import Cells, Floats, Ints
+from zidw_db.arrays import Cells, Floats, Mask
 from zidw_db.core.compiled import kernel
 
 Position = tuple[float, float]
@@ -83,9 +83,8 @@ def _step(
 
 
 @kernel()
-def trace(field: Cells, sign: float, flat: float, start_row: int, start_column: int, path: Floats) -> int:
+def trace(field: Cells, sign: float, flat: float, row: float, column: float, path: Floats) -> int:
     """Write one curve into `path` and return its number of points."""
-    row, column = float(start_row), float(start_column)
     down, across = _gradient(field, sign, row, column)
     path[0, 0], path[0, 1] = row, column
     for count in range(1, len(path)):
@@ -109,22 +108,26 @@ def trace(field: Cells, sign: float, flat: float, start_row: int, start_column: 
 
 
 @kernel()
-def upslope_lengths(field: Cells, flat: float, rows: Ints, columns: Ints, path: Floats) -> Floats:
-    """In cells."""
-    lengths = np.zeros(len(rows))
-    for start in range(len(rows)):
-        for i in range(1, trace(field, 1.0, flat, rows[start], columns[start], path)):
-            lengths[start] += math.sqrt((path[i, 0] - path[i - 1, 0]) ** 2 + (path[i, 1] - path[i - 1, 1]) ** 2)
+def climb(field: Cells, flat: float, points: Floats, path: Floats, going: Mask) -> Floats:
+    """Move each point up its curve as far as `path` has room, note whether it can go on, and return the distances."""
+    lengths = np.zeros(len(points))
+    for curve in range(len(points)):
+        count = trace(field, 1.0, flat, points[curve, 0], points[curve, 1], path)
+        for i in range(1, count):
+            lengths[curve] += math.sqrt((path[i, 0] - path[i - 1, 0]) ** 2 + (path[i, 1] - path[i - 1, 1]) ** 2)
+        points[curve, 0], points[curve, 1], going[curve] = path[count - 1, 0], path[count - 1, 1], count == len(path)
     return lengths
 
 
 @kernel()
-def count_downslope(field: Cells, flat: float, rows: Ints, columns: Ints, path: Floats, counts: Cells) -> None:
-    """Add one to each cell in which a curve has a point."""
-    for start in range(len(rows)):
-        last = (-1, -1)
-        for i in range(trace(field, -1.0, flat, rows[start], columns[start], path)):
+def descend(
+    field: Cells, flat: float, points: Floats, path: Floats, going: Mask, weights: Floats, counts: Cells
+) -> None:
+    """The same downwards, adding each curve's weight to the cells that it enters."""
+    for curve in range(len(points)):
+        count = trace(field, -1.0, flat, points[curve, 0], points[curve, 1], path)
+        for i in range(1, count):
             cell = (int(path[i, 0] + 0.5), int(path[i, 1] + 0.5))
-            if cell != last:
-                counts[cell] += 1
-            last = cell
+            if cell != (int(path[i - 1, 0] + 0.5), int(path[i - 1, 1] + 0.5)):
+                counts[cell] += weights[curve]
+        points[curve, 0], points[curve, 1], going[curve] = path[count - 1, 0], path[count - 1, 1], count == len(path)
