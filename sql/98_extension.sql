@@ -1,34 +1,35 @@
 -- What pg_dump and pg_restore need when zidw is an extension.
+--
+-- A restore loads an extension's tables with their triggers and foreign keys in place, and with --jobs in any order.
+-- The triggers would take the rows for a user's edits. So both are suspended for each statement of a restore, which is
+-- known by its superuser and by the settings that every dump starts with.
+
+CREATE OR REPLACE FUNCTION zidw._suspend_triggers() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM set_config('session_replication_role', CASE TG_WHEN WHEN 'BEFORE' THEN 'replica' ELSE 'origin' END, true),
+        set_config('zidw.suspended', (TG_WHEN = 'BEFORE')::text, true);
+    RETURN NULL;
+END $$;
 
 DO $$
 DECLARE
-    -- pg_restore loads an extension's tables with their triggers in place, which would take the rows for a user's
-    -- edits. It is known by the settings that every dump starts with.
-    unless_restoring constant text := $condition$(current_setting('check_function_bodies') = 'on'
-        OR current_setting('row_security') = 'on' OR current_setting('client_min_messages') <> 'warning')$condition$;
-    stored regclass;
-    insertion record;
+    stored record;
 BEGIN
-    IF NOT EXISTS (SELECT FROM pg_extension WHERE extname = 'zidw') THEN
-        RETURN;
-    END IF;
-
-    FOR stored IN SELECT c.oid FROM pg_class c
+    FOR stored IN SELECT c.oid::regclass AS name, c.relkind FROM pg_class c
         JOIN pg_depend member ON (member.classid, member.objid, member.deptype) = ('pg_class'::regclass, c.oid, 'e')
-        WHERE c.relnamespace = 'zidw'::regnamespace AND c.relkind IN ('r', 'S') AND c.relname <> '_alembic_version'
+        JOIN pg_extension e ON e.oid = member.refobjid
+        WHERE e.extname = 'zidw' AND c.relkind IN ('r', 'S') AND c.relname <> '_alembic_version'
     LOOP
-        PERFORM pg_extension_config_dump(stored, '');
-    END LOOP;
-
-    FOR insertion IN
-        SELECT t.tgname, t.tgrelid::regclass AS watched,
-            regexp_match(definition, '^(.* FOR EACH \w+) (?:WHEN (\(.*\)) )?(EXECUTE FUNCTION .*)$') AS parts
-        FROM pg_trigger t JOIN pg_class c ON c.oid = t.tgrelid, pg_get_triggerdef(t.oid) definition
-        WHERE c.relnamespace = 'zidw'::regnamespace AND NOT t.tgisinternal AND definition ~ ' (BEFORE|AFTER) INSERT '
-            AND definition ~ 'EXECUTE FUNCTION zidw\._' AND definition !~ 'check_function_bodies'
-    LOOP
-        EXECUTE format('DROP TRIGGER %I ON %s', insertion.tgname, insertion.watched);
-        EXECUTE format('%s WHEN (%s) %s', insertion.parts[1], concat_ws(' AND ', unless_restoring, insertion.parts[2]),
-            insertion.parts[3]);
+        PERFORM pg_extension_config_dump(stored.name, '');
+        CONTINUE WHEN stored.relkind = 'S';
+        EXECUTE format($triggers$
+            CREATE OR REPLACE TRIGGER suspend_for_restore BEFORE INSERT ON %1$s
+            WHEN (current_setting('is_superuser') = 'on' AND current_setting('check_function_bodies') = 'off'
+                AND current_setting('row_security') = 'off' AND current_setting('client_min_messages') = 'warning')
+            EXECUTE FUNCTION zidw._suspend_triggers();
+            CREATE OR REPLACE TRIGGER resume_after_restore AFTER INSERT ON %1$s
+            WHEN (current_setting('zidw.suspended', true) = 'true') EXECUTE FUNCTION zidw._suspend_triggers();
+            ALTER TABLE %1$s ENABLE REPLICA TRIGGER resume_after_restore
+            $triggers$, stored.name);
     END LOOP;
 END $$;

@@ -27,6 +27,16 @@ def assert_keeps_working(db):
     assert db.execute("SELECT * FROM zidw.check_rasters()").fetchall() == []
 
 
+def assert_a_writers_script_is_an_edit(db):
+    db.execute(
+        """SET ROLE zidw_writer; SET check_function_bodies = off; SET row_security = off;
+        SET client_min_messages = warning;
+        INSERT INTO zidw.soundings (survey_id, geom)
+        SELECT survey_id, geom FROM zidw.soundings WHERE survey_id = zidw.survey_id('plane')"""
+    )
+    assert scalar(db, "SELECT stale FROM zidw.surface_status WHERE surface = 'bed'")
+
+
 @pytest.mark.parametrize("extension", [False, True], ids=["plain", "extension"])
 def test_dump_restore_and_backup_restore(host, new_database, tmp_path, extension):
     source, dumped, restored = new_database(), new_database(), new_database()
@@ -44,6 +54,7 @@ def test_dump_restore_and_backup_restore(host, new_database, tmp_path, extension
         shutil.rmtree(original)
         assert contents(db) == expected
         assert_keeps_working(db)
+        assert_a_writers_script_is_an_edit(db)
 
     if extension:
         with connect(restored) as db:
