@@ -59,7 +59,8 @@ DECLARE
 BEGIN
     EXECUTE format('CREATE TABLE zidw_rasters.%I (rid integer CONSTRAINT %I PRIMARY KEY, rast raster NOT NULL)',
         name, index_prefix || '_pkey');
-    EXECUTE format('CREATE INDEX %I ON zidw_rasters.%I USING gist (ST_ConvexHull(rast))', index_prefix || '_gist', name);
+    EXECUTE format('CREATE INDEX %I ON zidw_rasters.%I USING gist (ST_ConvexHull(rast))',
+        index_prefix || '_gist', name);
     EXECUTE format('GRANT SELECT ON zidw_rasters.%I TO zidw_reader', name);
 END $$;
 

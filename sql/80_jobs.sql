@@ -21,8 +21,8 @@ BEGIN
     PERFORM zidw._survey(survey);
     name := coalesce(name, zidw._default_surface_name(survey, coalesce(method, 'zidw')));
     PERFORM zidw._check_surface_name(name);
-    INSERT INTO zidw._jobs (task, target, arguments) VALUES ('interpolate', name,
-        jsonb_build_object('survey', survey, 'method', method, 'cell_size', cell_size, 'name', name, 'options', options))
+    INSERT INTO zidw._jobs (task, target, arguments) VALUES ('interpolate', name, jsonb_build_object(
+        'survey', survey, 'method', method, 'cell_size', cell_size, 'name', name, 'options', options))
     RETURNING id INTO job;
     RETURN job;
 END $$;
@@ -117,7 +117,8 @@ DECLARE
     cure text;
     code text;
 BEGIN
-    SELECT * INTO job FROM zidw._jobs WHERE id = job_id AND state = 'running' AND worker_pid = pg_backend_pid() FOR UPDATE;
+    SELECT * INTO job FROM zidw._jobs
+    WHERE id = job_id AND state = 'running' AND worker_pid = pg_backend_pid() FOR UPDATE;
     IF NOT FOUND THEN
         RETURN NULL;
     END IF;
@@ -147,7 +148,8 @@ BEGIN
         FOR UPDATE SKIP LOCKED);
     -- pg_cron adds a row for every run, and never removes one.
     IF to_regclass('cron.job_run_details') IS NOT NULL THEN
-        DELETE FROM cron.job_run_details WHERE command = 'CALL zidw.run_jobs()' AND end_time < now() - interval '7 days';
+        DELETE FROM cron.job_run_details
+        WHERE command = 'CALL zidw.run_jobs()' AND end_time < now() - interval '7 days';
     END IF;
 END $$;
 

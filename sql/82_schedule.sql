@@ -59,7 +59,8 @@ LANGUAGE sql STABLE AS $$
     WHERE NOT EXISTS (SELECT FROM zidw.surfaces f WHERE f.survey_id = s.id AND f.kind = 'elevation')
         AND EXISTS (SELECT FROM zidw.soundings p WHERE p.survey_id = s.id)
     UNION ALL
-    SELECT site.id, 2, 'update_change', site.name, jsonb_build_object('site', site.name, 'dredge_level', how.dredge_level),
+    SELECT site.id, 2, 'update_change', site.name,
+        jsonb_build_object('site', site.name, 'dredge_level', how.dredge_level),
         concat_ws(' ', how.dredge_level, sum(hashtextextended(
             concat_ws(' ', f.id, extract(epoch FROM f.created_at), f.surveyed_on - date '2000-01-01'), 0)))
     FROM zidw.followed_sites how JOIN zidw.sites site ON site.id = how.site_id JOIN zidw.surfaces f USING (site_id)

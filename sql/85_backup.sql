@@ -50,11 +50,13 @@ DECLARE
     copy text;
     adopted integer := 0;
 BEGIN
-    FOR name IN SELECT s.name FROM zidw.surfaces s WHERE NOT starts_with(s.file, zidw._raster_folder() || '/') ORDER BY 1
+    FOR name IN SELECT s.name FROM zidw.surfaces s
+        WHERE NOT starts_with(s.file, zidw._raster_folder() || '/') ORDER BY 1
     LOOP
         PERFORM zidw._lock('surface', name);
         surface := zidw._surface(name);
-        SELECT place INTO source FROM unnest(ARRAY[surface.file, root || substring(surface.file FROM '/[^/]+/[^/]+$')]) place
+        SELECT place INTO source
+        FROM unnest(ARRAY[surface.file, root || substring(surface.file FROM '/[^/]+/[^/]+$')]) place
         WHERE zidw._file_problem(place, surface.sha256) IS NULL LIMIT 1;
         IF source IS NULL THEN
             RAISE WARNING 'No whole copy of % was found for surface "%".', surface.file, name
