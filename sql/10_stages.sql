@@ -152,6 +152,9 @@ COMMENT ON VIEW zidw.stage_status IS 'Whether each stage of each survey is `miss
 
 CREATE OR REPLACE VIEW zidw.surface_status AS
 SELECT f.name AS surface, s.name AS survey, f.method, f.created_at,
-    (f.revision <> (SELECT coalesce(sum(e.edits), 0) FROM zidw._edits e WHERE e.survey_id = s.id)) IS TRUE AS stale
+    (f.revision <> (SELECT coalesce(sum(e.edits), 0) FROM zidw._edits e WHERE e.survey_id = s.id)) IS TRUE
+        OR EXISTS (SELECT FROM zidw.surfaces source
+            WHERE source.id <> f.id AND source.sha256 <> f.request -> 'sources' ->> source.name) AS stale
 FROM zidw.surfaces f LEFT JOIN zidw.surveys s ON s.id = f.survey_id;
-COMMENT ON VIEW zidw.surface_status IS 'Whether each surface''s survey has changed since the surface was built.';
+COMMENT ON VIEW zidw.surface_status IS 'Whether the survey or the surfaces that each surface was built from have '
+    'changed since.';

@@ -46,7 +46,8 @@ BEGIN
     RETURN QUERY SELECT 'raster files', detail IS NULL, coalesce('missing for ' || detail, 'all present'),
         CASE WHEN detail IS NOT NULL THEN 'Restore them from a backup, or build those surfaces again.' END;
 
-    RETURN QUERY SELECT 'pg_cron', true, coalesce((SELECT extversion FROM pg_extension WHERE extname = 'pg_cron'),
-        'not in this database; it is optional, and "zidw worker" runs jobs without it'), NULL;
+    RETURN QUERY SELECT 'pg_cron', true, CASE current_setting('cron.database_name', true) WHEN current_database()
+        THEN 'serves this database'
+        ELSE 'does not serve this database; it is optional, and "zidw worker" runs jobs without it' END, NULL;
 END $$;
 COMMENT ON FUNCTION zidw.check_setup IS 'One row for each thing that zidw needs, with a cure where `ok` is false.';

@@ -65,7 +65,9 @@ class Backend:
         return self.interpolate(method)
 
     def interpolate(self, method: str = "zidw") -> float:
-        return self.seconds("SELECT zidw.interpolate(%s, %s, %s::float8, %s)", SURVEY, method, self.site.cell_size, SURVEY)
+        return self.seconds(
+            "SELECT zidw.interpolate(%s, %s, %s::float8, %s)", SURVEY, method, self.site.cell_size, SURVEY
+        )
 
     def kernel(self, threads: int) -> tuple[float, str]:
         """Seconds for the ellipse sums alone, and a digest of the cells."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks.speed.backend import SURVEY, Backend, connected, loaded
 from benchmarks.speed.peers import interpolate_raster, run_peers
-from zidw_db.synthetic.large import FAL, GIRONDE, HUMBER, LargeSite
+from zidw_db.synthetic.large import FAL, GIRONDE, HUMBER, SRID, LargeSite
 
 Rows = Iterator[dict[str, Any]]
 _REPEATS = 3
@@ -26,7 +26,9 @@ def peers(server: str) -> Rows:
         with connected(dsn, HUMBER) as backend:
             seconds = interpolate_raster(backend)
             results["ST_InterpolateRaster linear"] = {"seconds": seconds, "peak MB": round(backend.megabytes())}
-    for name, seconds, peak in run_peers(HUMBER, {"gdal_grid linear": _REPEATS, "gdal_grid invdistnn": 1, "GMT surface": 1}):
+    for name, seconds, peak in run_peers(
+        HUMBER, {"gdal_grid linear": _REPEATS, "gdal_grid invdistnn": 1, "GMT surface": 1}
+    ):
         results[name] = {"seconds": seconds, "peak MB": round(peak)}
     for name, result in results.items():
         ratios = {f"time / {method}": result["seconds"] / results[method]["seconds"] for method in ("zidw", "steered")}
@@ -86,8 +88,9 @@ def large(server: str) -> Rows:
 def connection(server: str) -> Rows:
     """Twenty runs on one connection, then 100,000 look-ups in one query."""
     west, south, _, _ = HUMBER.bounds
-    points = f"""(SELECT ST_SetSRID(ST_MakePoint({west} + {HUMBER.width} * random(), {south} + {HUMBER.height} * random()),
-        27700) AS geom FROM generate_series(1, {{}})) points"""
+    points = f"""(SELECT ST_SetSRID(ST_MakePoint(
+        {west} + {HUMBER.width} * random(), {south} + {HUMBER.height} * random()), {SRID}) AS geom
+        FROM generate_series(1, {{}})) points"""
     with loaded(server, HUMBER) as dsn, connected(dsn, HUMBER) as backend:
         for run in range(1, 21):
             backend.whole_call()

@@ -20,10 +20,11 @@ _LAYER = """<OGRVRTDataSource><OGRVRTLayer name="points"><SrcDataSource>points.c
 def commands(site: LargeSite) -> dict[str, list[str]]:
     columns, rows = round(site.width / site.cell_size), round(site.height / site.cell_size)
     extent = f"-txe 0 {site.width} -tye {site.height} 0 -outsize {columns} {rows} -ot Float32 points.vrt out.tif"
+    radius, region = 1.2 * site.line_spacing, f"-R0/{site.width}/0/{site.height} -I{site.cell_size}"
     return {
         "gdal_grid linear": f"gdal_grid -q -a linear:radius=0 {extent}".split(),
-        "gdal_grid invdistnn": f"gdal_grid -q -a invdistnn:radius={1.2 * site.line_spacing}:max_points=12 {extent}".split(),
-        "GMT surface": f"gmt surface points.csv -h1 -R0/{site.width}/0/{site.height} -I{site.cell_size} -T0.35 -Gout.nc".split(),
+        "gdal_grid invdistnn": f"gdal_grid -q -a invdistnn:radius={radius}:max_points=12 {extent}".split(),
+        "GMT surface": f"gmt surface points.csv -h1 {region} -T0.35 -Gout.nc".split(),
     }
 
 

@@ -26,7 +26,9 @@ def test_the_demo_beats_the_tin_and_can_be_run_again(zidw, dsn, tmp_path):
     assert (tmp_path / "comparison.png").read_bytes().startswith(b"\x89PNG")
     assert "psql" in again.out and "QGIS" in again.out
 
-    built = zidw("interpolate", "demo", "--method", "tin", "--cell-size", 10, "--name", "[red]x", "-o", tmp_path / "x.tif")
+    built = zidw(
+        "interpolate", "demo", "--method", "tin", "--cell-size", 10, "--name", "[red]x", "-o", tmp_path / "x.tif"
+    )
     assert built.out == "[red]x\n"
     assert re.search(r"\[red\]x +elevation +demo +tin", zidw("list").out)
     assert "Crossings" in zidw("screen", "demo").out
@@ -59,14 +61,32 @@ def test_a_mistake_gets_one_plain_message(zidw, module_dsn, arguments, message):
 
 
 def test_option_values_are_json_or_text():
-    assert option_values(["a=1.5", "b=true", "c=thesis", "d=NaN", "e=x=y"]) == {"a": 1.5, "b": True, "c": "thesis", "d": "NaN", "e": "x=y"}
+    assert option_values(["a=1.5", "b=true", "c=thesis", "d=NaN", "e=x=y"]) == {
+        "a": 1.5,
+        "b": True,
+        "c": "thesis",
+        "d": "NaN",
+        "e": "x=y",
+    }
 
 
 def test_help_imports_nothing_heavy():
-    trace = subprocess.run([sys.executable, "-X", "importtime", "-m", "zidw_db", "--help"], capture_output=True, text=True)
+    trace = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "zidw_db", "--help"], capture_output=True, text=True
+    )
     imported = {line.split("|")[-1].strip().split(".")[0] for line in trace.stderr.splitlines()}
     assert "interpolate" in trace.stdout
-    assert not imported & {"numpy", "scipy", "numba", "psycopg", "sqlalchemy", "rasterio", "pyproj", "matplotlib", "shapely"}
+    assert not imported & {
+        "numpy",
+        "scipy",
+        "numba",
+        "psycopg",
+        "sqlalchemy",
+        "rasterio",
+        "pyproj",
+        "matplotlib",
+        "shapely",
+    }
 
 
 def test_the_embedded_server_is_private_and_survives_a_restart(zidw, server, monkeypatch, tmp_path):

@@ -40,7 +40,9 @@ def test_the_page_is_whole_and_self_contained_and_changes_nothing(zidw, site, mo
     page = Page(tmp_path / "r.html")
     assert page.titles == [*TITLES, "Change"]
     assert "Not available" not in page.text
-    assert [base64.b64decode(link.removeprefix("data:image/png;base64,"))[:4] for link in page.links] == [b"\x89PNG"] * 6
+    assert [base64.b64decode(link.removeprefix("data:image/png;base64,"))[:4] for link in page.links] == [
+        b"\x89PNG"
+    ] * 6
     assert HOSTILE in page.text and "script" not in page.tags
     assert re.search(r"spike\s+1\b", page.text)
     net = float(re.search(r"Net\s+([\d,-]+)", page.text)[1].replace(",", ""))

@@ -30,7 +30,9 @@ def test_a_clean_survey_gets_no_flag(seed):
 @pytest.mark.parametrize(("low", "high", "share"), [(10, 40, 1), (2, 5, 0.9)])
 def test_planted_spikes_are_found_and_nothing_else(soundings, shuffled, low, high, share):
     random = np.random.default_rng(1)
-    x, y, z = (values[np.random.default_rng(2).permutation(len(values))] if shuffled else values for values in soundings)
+    x, y, z = (
+        values[np.random.default_rng(2).permutation(len(values))] if shuffled else values for values in soundings
+    )
     planted = random.choice(len(z), 40, replace=False)
     z[planted] += random.choice([-1, 1], 40) * random.uniform(low, high, 40)
     flags = flags_of(x, y, z)
@@ -43,6 +45,15 @@ def test_spikes_side_by_side_do_not_hide_each_other(soundings):
     x, y, z = soundings
     z[500:502] -= 40
     assert flags_of(x, y, z) == {500: "spike", 501: "spike"}
+
+
+def test_bursts_of_lost_bottom_are_spikes_but_a_wall_at_the_end_of_each_line_is_not():
+    x, y = np.meshgrid(np.arange(0, 200, 20.0), np.arange(0, 200, 0.5), indexing="ij")
+    y[1::2] = y[1::2, ::-1]
+    z = np.where(y > 197, 0.0, -9.0).ravel()
+    lost = [*range(100, 108), *range(120, 132)]
+    z[lost] = -0.5
+    assert flags_of(x.ravel() + 5000, y.ravel() + 5000, z) == dict.fromkeys(lost, "spike")
 
 
 @pytest.mark.parametrize(

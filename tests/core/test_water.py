@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import shapely
@@ -31,7 +33,7 @@ def test_banks_close_in_any_order_and_direction(seed, with_gaps):
     pieces = []
     for bank in (NORTH_BANK, SOUTH_BANK, np.array(ISLAND.exterior.coords)):
         cuts = [0, *sorted(random.choice(np.arange(8, len(bank) - 8, 8), 3, replace=False)), len(bank)]
-        for start, stop in zip(cuts, cuts[1:], strict=False):
+        for start, stop in pairwise(cuts):
             pieces.append(shapely.LineString(bank[start : stop + (not with_gaps)][:: random.choice([-1, 1])]))
     water = close_coastline([pieces[i] for i in random.permutation(len(pieces))], *lines_over(RIVER), 1)
     assert mismatch(water, RIVER) < 1e-9
@@ -45,7 +47,9 @@ def test_banks_shorter_than_the_river_is_wide_close_across_it():
 def test_a_confluence_closes_at_its_three_mouths():
     banks = [[(0, 0), (600, 0)], [(0, 50), (280, 50), (280, 400)], [(320, 400), (320, 50), (600, 50)]]
     expected = shapely.box(0, 0, 600, 50).union(shapely.box(280, 0, 320, 400))
-    assert mismatch(close_coastline(list(map(shapely.LineString, banks)), *lines_over(expected, 15), 1), expected) < 1e-9
+    assert (
+        mismatch(close_coastline(list(map(shapely.LineString, banks)), *lines_over(expected, 15), 1), expected) < 1e-9
+    )
 
 
 def test_one_open_coast_keeps_the_side_with_the_soundings():

@@ -8,11 +8,11 @@ from sqlalchemy.orm import Session
 
 from tests.support.database import add_estuary, refused
 from zidw_db.client.connection import records, scalar
-from zidw_db.client.models import MODELS, Base
 from zidw_db.client.setup.doctor import check_setup
 from zidw_db.client.setup.install import install
 from zidw_db.client.surfaces import interpolate, read_surface
 from zidw_db.errors import ZidwError
+from zidw_db.models import Base, Site, Sounding, Survey
 
 
 def problems(dsn):
@@ -21,7 +21,7 @@ def problems(dsn):
 
 def test_install_is_safe_to_repeat_and_works_with_postgis_in_its_own_schema(server, bare_dsn):
     assert "zidw install" in problems(bare_dsn)["zidw"]
-    with pytest.raises(ZidwError, match="not installed.*zidw install"):
+    with pytest.raises(ZidwError, match=r"not installed.*zidw install"):
         interpolate("demo", dsn=bare_dsn)
     with psycopg.connect(bare_dsn, autocommit=True) as connection:
         connection.execute("CREATE SCHEMA gis; CREATE EXTENSION postgis SCHEMA gis")
@@ -29,9 +29,12 @@ def test_install_is_safe_to_repeat_and_works_with_postgis_in_its_own_schema(serv
         connection.execute("SET search_path = gis")
         add_estuary(connection, line_spacing=100)
         connection.execute("SET search_path = ''")
-        before = read_surface(interpolate("demo", method="tin", cell_size=2, dsn=connection), dsn=connection)
-        settings = scalar(connection, """SELECT setconfig FROM pg_db_role_setting JOIN pg_database d ON d.oid = setdatabase
-            WHERE datname = current_database()""")
+        before = read_surface(interpolate("demo", method="tin", cell_size=2, dsn=connection), dsn=bare_dsn)
+        settings = scalar(
+            connection,
+            """SELECT setconfig FROM pg_db_role_setting JOIN pg_database d ON d.oid = setdatabase
+            WHERE datname = current_database()""",
+        )
     install(warm=False, dsn=bare_dsn)
     assert sorted(settings) == ["postgis.enable_outdb_rasters=true", "postgis.gdal_enabled_drivers=GTiff"]
     assert read_surface("demo_tin", dsn=bare_dsn).bands.tobytes() == before.bands.tobytes()
@@ -39,7 +42,7 @@ def test_install_is_safe_to_repeat_and_works_with_postgis_in_its_own_schema(serv
 
 
 def test_a_failed_install_leaves_nothing(bare_dsn):
-    with pytest.raises(ZidwError, match="cannot use the folder.*--raster-dir"):
+    with pytest.raises(ZidwError, match=r"cannot use the folder.*--raster-dir"):
         install(raster_dir="/proc/zidw", warm=False, dsn=bare_dsn)
     with psycopg.connect(bare_dsn) as connection:
         assert scalar(connection, "SELECT array_agg(extname::text) FROM pg_extension") == ["plpgsql"]
@@ -112,13 +115,13 @@ def test_the_models_mirror_every_public_table(db):
 def test_the_models_write_and_read(dsn):
     engine = create_engine("postgresql+psycopg://", creator=lambda: psycopg.connect(dsn))
     with Session(engine) as session:
-        site = MODELS["Site"](name="fal", srid=27700, metres_per_unit=1, vertical_unit="m")
-        survey = MODELS["Survey"](name="fal-1991", site=site)
+        site = Site(name="fal", srid=27700, metres_per_unit=1, vertical_unit="m")
+        survey = Survey(name="fal-1991", site=site)
         session.add(survey)
         session.flush()
         point = from_shape(shapely.Point(183000, 40000, -3), 27700, extended=True)
-        session.add(MODELS["Sounding"](survey_id=survey.id, geom=point))
-        assert session.scalar(select(MODELS["Sounding"].geom.ST_Z())) == -3
+        session.add(Sounding(survey_id=survey.id, geom=point))
+        assert session.scalar(select(Sounding.geom.ST_Z())) == -3
     engine.dispose()
 
 
@@ -136,7 +139,8 @@ def test_every_table_with_a_geometry_has_a_key_and_an_index_for_qgis(db):
     assert not records(
         db,
         """SELECT c.relname FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid
-        WHERE relnamespace = 'zidw'::regnamespace AND relkind = 'r' AND relname !~ '^_' AND atttypid = 'geometry'::regtype
+        WHERE relnamespace = 'zidw'::regnamespace AND relkind = 'r' AND relname !~ '^_'
+            AND atttypid = 'geometry'::regtype
             AND NOT (EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND indisprimary)
                 AND EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND indkey[0] = a.attnum))""",
     )

@@ -58,7 +58,9 @@ def test_far_off_blunders_do_not_enlarge_the_grid(db):
     add_survey(db, "clean", estuary.x, estuary.y, estuary.z)
     estuary.x[200:215] += 4000
     add_survey(db, "blundered", estuary.x, estuary.y, estuary.z)
-    clean, blundered = (read_surface(interpolate(name, method="tin", cell_size=20, dsn=db), dsn=db) for name in ("clean", "blundered"))
+    clean, blundered = (
+        read_surface(interpolate(name, method="tin", cell_size=20, dsn=db), dsn=db) for name in ("clean", "blundered")
+    )
     assert blundered.bounds == clean.bounds
 
 

@@ -72,7 +72,10 @@ def test_gdal_reads_the_same_cells_from_the_table_as_from_the_file(built, tmp_pa
     source = f"PG:host={info.host} user={info.user} dbname={info.dbname} schema=zidw_rasters table=fal_1991 mode=2"
     subprocess.run(["gdal_translate", "-q", source, tmp_path / "copy.tif"], check=True)
     described = json.loads(subprocess.run(["gdalinfo", "-json", source], check=True, capture_output=True).stdout)
-    with rasterio.open(tmp_path / "copy.tif") as copy, rasterio.open(scalar(built, "SELECT file FROM zidw.surfaces")) as file:
+    with (
+        rasterio.open(tmp_path / "copy.tif") as copy,
+        rasterio.open(scalar(built, "SELECT file FROM zidw.surfaces")) as file,
+    ):
         assert np.array_equal(copy.read(), file.read())
         assert described["geoTransform"] == list(file.transform.to_gdal())
 
@@ -121,11 +124,17 @@ def test_grid_returns_a_raster_and_stores_nothing(db):
     points = ewkb(shapely.multipoints(np.column_stack([X, Y, plane(X, Y)])))
     (row,) = records(
         db,
-        f"""SELECT ST_SRID(r) AS srid, ST_Width(r) AS width, ST_Value(r, 1, 1, 1) AS corner, ST_Value(r, 1, 30, 18) AS land
+        f"""SELECT ST_SRID(r) AS srid, ST_Width(r) AS width, ST_Value(r, 1, 1, 1) AS corner,
+            ST_Value(r, 1, 30, 18) AS land
         FROM zidw.grid(%s::geometry, cell_size => 10, coastline => '{ewkb(WATER)}') r""",
         (points,),
     )
-    assert row == {"srid": 27700, "width": 120, "corner": pytest.approx(plane(WEST + 5, SOUTH + 295), abs=1e-3), "land": None}
+    assert row == {
+        "srid": 27700,
+        "width": 120,
+        "corner": pytest.approx(plane(WEST + 5, SOUTH + 295), abs=1e-3),
+        "land": None,
+    }
     assert scalar(db, "SELECT (SELECT count(*) FROM zidw.sites) + (SELECT count(*) FROM zidw.soundings)") == 0
 
 

@@ -17,7 +17,10 @@ def survey(db):
 )
 def test_a_site_takes_its_unit_from_its_system(db, srid, metres, unit):
     db.execute("SELECT zidw.create_site('a', %s)", (srid,))
-    assert db.execute("SELECT metres_per_unit, vertical_unit FROM zidw.sites").fetchone() == (pytest.approx(metres), unit)
+    assert db.execute("SELECT metres_per_unit, vertical_unit FROM zidw.sites").fetchone() == (
+        pytest.approx(metres),
+        unit,
+    )
 
 
 @pytest.mark.parametrize(
@@ -53,7 +56,9 @@ def test_soundings_keep_their_order_and_are_reprojected(survey):
     survey.execute("""SELECT zidw.add_soundings('fal-1991', ST_Transform(
         'SRID=27700;MULTIPOINT(183000 40000 -1, 183010 40020 -2, 183005 40010 -3)'::geometry, 4326))""")
     stored = survey.execute("SELECT ST_X(geom), ST_Y(geom), ST_Z(geom) FROM zidw.soundings ORDER BY id").fetchall()
-    assert np.array(stored) == pytest.approx(np.array([[183000, 40000, -1], [183010, 40020, -2], [183005, 40010, -3]]), abs=0.01)
+    assert np.array(stored) == pytest.approx(
+        np.array([[183000, 40000, -1], [183010, 40020, -2], [183005, 40010, -3]]), abs=0.01
+    )
 
 
 def test_a_plain_insert_in_another_system_is_refused(survey):

@@ -6,7 +6,6 @@ import sys
 
 from qgis.core import (
     QgsApplication,
-
     QgsGeometry,
     QgsLayerDefinition,
     QgsMapRendererSequentialJob,
@@ -57,9 +56,13 @@ def reshape(project, wkt):
 def open_plainly(project, tables):
     """As from the browser panel, with no style of ours but the database's default."""
     connection = project.mapLayersByName("Channels and ridges")[0].source().split(" key=")[0]
-    layers = {table: QgsVectorLayer(f'{connection} table="zidw"."{table}" ({column})', table, "postgres")
-              for table, column in json.loads(tables).items()}
-    return {table: layer.isValid() and [layer.featureCount(), layer.renderer().type()] for table, layer in layers.items()}
+    layers = {
+        table: QgsVectorLayer(f'{connection} table="zidw"."{table}" ({column})', table, "postgres")
+        for table, column in json.loads(tables).items()
+    }
+    return {
+        table: layer.isValid() and [layer.featureCount(), layer.renderer().type()] for table, layer in layers.items()
+    }
 
 
 application = QgsApplication([], False)

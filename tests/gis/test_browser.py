@@ -24,8 +24,15 @@ def test_chromium_shows_every_picture_and_runs_no_name(db, tmp_path):
     report(HOSTILE, tmp_path / "report.html", dsn=db)
     (tmp_path / "frame.html").write_text(FRAME)
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    flags += " --disable-component-update --allow-file-access-from-files --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
-    command = [shutil.which("chromium"), *flags.split(), f"--user-data-dir={tmp_path}/profile", (tmp_path / "frame.html").as_uri()]
+    flags += " --disable-component-update --allow-file-access-from-files --dump-dom" + " --no-sandbox" * (
+        os.geteuid() == 0
+    )
+    command = [
+        shutil.which("chromium"),
+        *flags.split(),
+        f"--user-data-dir={tmp_path}/profile",
+        (tmp_path / "frame.html").as_uri(),
+    ]
     dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     seen = json.loads(re.search("<body>(.*)</body>", dom, re.DOTALL)[1].replace("&lt;", "<").replace("&gt;", ">"))
     assert seen.pop("title") == f"Bed model {HOSTILE}"

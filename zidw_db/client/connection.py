@@ -14,13 +14,17 @@ from zidw_db.errors import ZidwError
 
 Connection = psycopg.Connection[Any]
 Target = str | Connection | None
-"""A libpq DSN, an open connection, or None for ZIDW_DSN and failing that the embedded server."""
+"""A libpq DSN, a connection with PostGIS on its search path, or None for ZIDW_DSN or else the embedded server."""
 
 log = logging.getLogger("zidw_db")
 progress = logging.getLogger("zidw_db.progress")
 
 _PROGRESS_CODE = "ZW001"
 _PYTHON_PREFIX = re.compile(r"^((plpy|spiexceptions)\.\w+: )+")
+_FIND_POSTGIS = """
+    SELECT set_config('search_path',
+        concat_ws(', ', nullif(current_setting('search_path'), ''), extnamespace::regnamespace), false)
+    FROM pg_extension WHERE extname = 'postgis' AND to_regtype('geometry') IS NULL"""
 
 
 def resolve_dsn(dsn: str | None = None) -> str:
@@ -41,6 +45,7 @@ def connect(dsn: Target = None) -> Iterator[Connection]:
             return
         with _open(resolve_dsn(dsn)) as connection:
             connection.add_notice_handler(_relay)
+            connection.execute(_FIND_POSTGIS)
             yield connection
     except psycopg.Error as error:
         raise _translated(error) from error

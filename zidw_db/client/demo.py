@@ -39,9 +39,15 @@ def run_demo(folder: Path, dsn: Target = None) -> Demo:
         _remove_earlier_demo(connection)
         load(soundings, NAME, coastline=coastline, srid=estuary.srid, vertical_datum=_DATUM, dsn=connection)
         log.info("Loaded %s synthetic soundings from %s", f"{len(estuary.z):,}", soundings)
-        for stage, table in (("detect_lines", "sounding_lines"), ("detect_channels", "channels"), ("build_zones", "zones")):
+        for stage, table in (
+            ("detect_lines", "sounding_lines"),
+            ("detect_channels", "channels"),
+            ("build_zones", "zones"),
+        ):
             connection.execute(f"SELECT zidw.{stage}(%s)", (NAME,))
-            count = scalar(connection, f"SELECT count(*) FROM zidw.{table} WHERE survey_id = zidw.survey_id(%s)", (NAME,))
+            count = scalar(
+                connection, f"SELECT count(*) FROM zidw.{table} WHERE survey_id = zidw.survey_id(%s)", (NAME,)
+            )
             log.info("zidw.%s: %s rows in zidw.%s", stage, count, table)
         rasters = {}
         for method in ("tin", "zidw"):
@@ -50,7 +56,9 @@ def run_demo(folder: Path, dsn: Target = None) -> Demo:
             rasters[method.upper()] = read_surface(surface, dsn=connection)
         geotiff = export(NAME, folder / "demo.tif", dsn=connection)
 
-    truth = np.where(np.isfinite(rasters["ZIDW"].z), estuary.bed(*np.meshgrid(rasters["ZIDW"].x, rasters["ZIDW"].y)), np.nan)
+    truth = np.where(
+        np.isfinite(rasters["ZIDW"].z), estuary.bed(*np.meshgrid(rasters["ZIDW"].x, rasters["ZIDW"].y)), np.nan
+    )
     errors = [_errors(method, raster.z - truth, truth) for method, raster in rasters.items()]
     picture = folder / "comparison.png"
     _draw(estuary, truth, rasters, errors, picture)
@@ -65,7 +73,9 @@ def _write_inputs(estuary: Estuary, folder: Path) -> tuple[Path, Path]:
     feature = {"type": "Feature", "properties": {}, "geometry": shapely.geometry.mapping(estuary.water)}
     crs = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{estuary.srid}"}}
     with replacing(coastline) as draft:
-        draft.write_text(json.dumps({"type": "FeatureCollection", "name": "synthetic", "crs": crs, "features": [feature]}))
+        draft.write_text(
+            json.dumps({"type": "FeatureCollection", "name": "synthetic", "crs": crs, "features": [feature]})
+        )
     return soundings, coastline
 
 
@@ -74,7 +84,8 @@ def _remove_earlier_demo(connection: Connection) -> None:
     if scalar(
         connection,
         """SELECT count(*) FROM zidw.sites site LEFT JOIN zidw.surveys survey ON survey.site_id = site.id
-        WHERE %(name)s IN (site.name, survey.name) AND (site.name, site.vertical_datum) IS DISTINCT FROM (%(name)s, %(datum)s)""",
+        WHERE %(name)s IN (site.name, survey.name)
+            AND (site.name, site.vertical_datum) IS DISTINCT FROM (%(name)s, %(datum)s)""",
         {"name": NAME, "datum": _DATUM},
     ):
         raise ZidwError(

@@ -67,7 +67,9 @@ def _ramps(connection: Connection, surface: str) -> dict[str, Ramp]:
 
 
 def _definition(connection: Connection, surface: str, ramps: dict[str, Ramp]) -> str:
-    (row,) = records(connection, "SELECT survey_id, ST_SRID(extent) AS srid FROM zidw.surfaces WHERE name = %s", (surface,))
+    (row,) = records(
+        connection, "SELECT survey_id, ST_SRID(extent) AS srid FROM zidw.surfaces WHERE name = %s", (surface,)
+    )
     settings = {**shareable_settings(connection), "srid": row["srid"]}
     where = f"survey_id = {row['survey_id']}"
     layers = [
@@ -94,9 +96,15 @@ def _create_style_table(connection: Connection) -> None:
 def _store(connection: Connection, schema: str, table: str, styled_column: str, qml: str) -> str:
     style = {"schema": schema, "table": table, "column": styled_column, "name": _STYLE_NAME, "qml": qml}
     column = "r_raster_column" if styled_column == "rast" else "f_geometry_column"
-    if not records(connection, "SELECT FROM pg_attribute WHERE attrelid = 'public.layer_styles'::regclass AND attname = %s", (column,)):
+    if not records(
+        connection,
+        "SELECT FROM pg_attribute WHERE attrelid = 'public.layer_styles'::regclass AND attname = %s",
+        (column,),
+    ):
         connection.execute(f"ALTER TABLE public.layer_styles ADD COLUMN {column} varchar")
-    same_table = "f_table_catalog = current_database() AND f_table_schema = %(schema)s::text AND f_table_name = %(table)s::text"
+    same_table = (
+        "f_table_catalog = current_database() AND f_table_schema = %(schema)s::text AND f_table_name = %(table)s::text"
+    )
     connection.execute(f"DELETE FROM public.layer_styles WHERE {same_table} AND stylename = %(name)s", style)
     connection.execute(
         f"""INSERT INTO public.layer_styles

@@ -56,7 +56,8 @@ def _find(connection: Connection, name: str) -> dict[str, Any]:
         """SELECT f.*, site.name AS site, site.srid, site.vertical_unit, site.metres_per_unit, status.survey,
             status.stale, survey.line_spacing, pg_has_role('zidw_writer', 'USAGE') AS may_write
         FROM zidw.surfaces f JOIN zidw.sites site ON site.id = f.site_id
-        JOIN zidw.surface_status status ON status.surface = f.name LEFT JOIN zidw.surveys survey ON survey.id = f.survey_id
+        JOIN zidw.surface_status status ON status.surface = f.name
+        LEFT JOIN zidw.surveys survey ON survey.id = f.survey_id
         WHERE f.kind = 'elevation' AND %(name)s IN (f.name, survey.name)
         ORDER BY f.name = %(name)s DESC, f.created_at DESC LIMIT 1""",
         {"name": name},

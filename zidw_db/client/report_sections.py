@@ -51,7 +51,9 @@ class Subject:
     def _cut(self, row: int, column: int) -> shapely.LineString:
         raster, size = self.raster, max(self.raster.z.shape)
         reach = max(size // 20, 2)
-        nearby = np.pad(raster.z, reach, constant_values=np.nan)[row : row + 2 * reach + 1, column : column + 2 * reach + 1]
+        nearby = np.pad(raster.z, reach, constant_values=np.nan)[
+            row : row + 2 * reach + 1, column : column + 2 * reach + 1
+        ]
         slopes = np.nan_to_num(np.gradient(nearby)).reshape(2, -1)
         across = np.linalg.eigh(slopes @ slopes.T)[1][:, 1]
         wet, ends = np.pad(np.isfinite(raster.z), 1), []

@@ -37,7 +37,7 @@ def _default_cell_size(survey: Survey, bounds: Bounds) -> float:
     west, south, east, north = bounds
     # A creek may be narrower than the lines are apart.
     typical_width = 2 * survey.water.area / survey.water.length
-    fine = max(min(survey.line_spacing / _CELLS_PER_LINE_SPACING, typical_width / 20), survey.sounding_spacing / 10)
+    fine = max(min(survey.line_spacing / _CELLS_PER_LINE_SPACING, typical_width / 20), survey.sounding_spacing / 6)
     smallest = math.sqrt((east - west) * (north - south) / _MAX_DEFAULT_CELLS)
     decade = math.floor(math.log10(max(fine, smallest)))
     round_sizes = [float(f"{step}e{decade}") for step in (1, 2, 5, 10)]

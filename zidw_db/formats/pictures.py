@@ -35,7 +35,9 @@ def draw_bed(
     """Colour by elevation, lit from the north-west. Give pictures that are to be compared the same last two."""
     west, south, east, north = bounds
     cell_size = (east - west) / z.shape[1]
-    southward, eastward = (slope * (exaggeration or exaggeration_for(z, cell_size)) for slope in _gradient(z, cell_size))
+    southward, eastward = (
+        slope * (exaggeration or exaggeration_for(z, cell_size)) for slope in _gradient(z, cell_size)
+    )
     light = (1 + (southward + eastward) / np.sqrt(2)) / np.sqrt(1 + southward**2 + eastward**2)
     scale = ScalarMappable(Normalize(*(limits or value_range(z))), colour_map(BED))
     image = scale.to_rgba(z)
@@ -44,7 +46,9 @@ def draw_bed(
     return scale
 
 
-def draw_values(axes: Axes, cells: np.ndarray, bounds: Bounds, palette: tuple[str, ...], **style: Any) -> ScalarMappable:
+def draw_values(
+    axes: Axes, cells: np.ndarray, bounds: Bounds, palette: tuple[str, ...], **style: Any
+) -> ScalarMappable:
     west, south, east, north = bounds
     return axes.imshow(cells, extent=(west, east, south, north), cmap=colour_map(palette), **style)
 

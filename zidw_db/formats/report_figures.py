@@ -38,12 +38,26 @@ def bed_map(bed: Mapped, unit: str, sections: Mapping[str, shapely.LineString]) 
     if min(z.shape) > 1 and np.nanmax(z) - np.nanmin(z) > 1e-3:
         west, south, east, north = bed.bounds
         contours = axes.contour(
-            z, 10, extent=(west, east, south, north), origin="upper", colors="#10223f", linewidths=0.35, linestyles="solid"
+            z,
+            10,
+            extent=(west, east, south, north),
+            origin="upper",
+            colors="#10223f",
+            linewidths=0.35,
+            linestyles="solid",
         )
         axes.clabel(contours, fontsize=6)
     for name, line in sections.items():
         axes.plot(*line.xy, color=palettes.CHANNEL, linewidth=1, scalex=False, scaley=False)
-        axes.annotate(name, line.coords[0], weight="bold", ha="center", va="center", annotation_clip=False, bbox={"fc": "white", "boxstyle": "circle"})
+        axes.annotate(
+            name,
+            line.coords[0],
+            weight="bold",
+            ha="center",
+            va="center",
+            annotation_clip=False,
+            bbox={"fc": "white", "boxstyle": "circle"},
+        )
     return _finish_map(axes, scale, f"Elevation, {unit}")
 
 

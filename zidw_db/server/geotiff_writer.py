@@ -69,7 +69,7 @@ def write_geotiff(path: Path, source: RasterSource, crs: Crs, work: Work, catego
             digest = hashlib.sha256()
             while piece := file.read(1 << 22):
                 digest.update(piece)
-        _sync_folder(path.parent)
+        sync_folder(path.parent)
     except OSError as error:
         raise ZidwError(
             f"The server could not write to its raster folder {path.parent}: {error.strerror or error}.",
@@ -202,7 +202,7 @@ def _georeference(grid: Grid, crs: Crs, bands: tuple[str, ...]) -> list[Any]:
     return [*tags, (34735, "H", len(directory), directory, True)]
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from zidw_db.errors import ZidwError
 from zidw_db.server.database import entry, scalar
-from zidw_db.server.geotiff_writer import _sync_folder
+from zidw_db.server.geotiff_writer import sync_folder
 
 _PIECE_BYTES = 1 << 22
 
@@ -55,7 +55,7 @@ def _write(path: Path, pieces: Iterable[bytes]) -> None:
             target.writelines(pieces)
             target.flush()
             os.fsync(target.fileno())
-        _sync_folder(path.parent)
+        sync_folder(path.parent)
     except OSError as error:
         raise ZidwError(
             f"The server could not copy a raster into {path.parent}: {error.strerror}.",

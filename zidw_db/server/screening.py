@@ -5,8 +5,8 @@ import shapely
 
 from zidw_db.arrays import Ints, Mask
 from zidw_db.core.options import parse_options
-from zidw_db.core.screening.values import FILL_VALUES
 from zidw_db.core.screening.screen import FLAGS, RawSurvey, ScreeningOptions, screen
+from zidw_db.core.screening.values import FILL_VALUES
 from zidw_db.errors import ZidwError
 from zidw_db.server.database import decode_options, entry, query, scalar, warn
 from zidw_db.server.soundings import read_soundings
@@ -46,7 +46,9 @@ def run_screening(survey_id: int, options: str) -> None:
         ("float8[]", list(FILL_VALUES)),
     )
     coastline = [part for row in coast for part in shapely.get_parts(shapely.from_wkb(row["wkb"]))]
-    raw = RawSurvey(x, y, z, cleared, _among(ids, filled), coastline, 1 / site["metres_per_unit"], 1 / site["metres_per_z"])
+    raw = RawSurvey(
+        x, y, z, cleared, _among(ids, filled), coastline, 1 / site["metres_per_unit"], 1 / site["metres_per_z"]
+    )
 
     screened = supervise(lambda work: screen(raw, settings, work))
 

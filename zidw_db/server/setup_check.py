@@ -28,4 +28,6 @@ def _writable(item: str, folder: Path, flag: str) -> Finding:
         return item, False, f"the server cannot write to {existing}", f"Give it to the server's user, {elsewhere}"
     free = shutil.disk_usage(existing).free
     detail = f"{folder}, {free / 1024**3:.1f} GB free"
-    return (item, True, detail, None) if free >= _LEAST_FREE_BYTES else (item, False, detail, f"Free space, {elsewhere}")
+    return (
+        (item, True, detail, None) if free >= _LEAST_FREE_BYTES else (item, False, detail, f"Free space, {elsewhere}")
+    )

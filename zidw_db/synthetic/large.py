@@ -39,7 +39,9 @@ class LargeSite:
         u, v = (x - _WEST) / self.line_spacing, (y - _SOUTH) / self.line_spacing
         lane = np.floor(v / 10)
         across = v - 10 * lane - 5 - 1.8 * np.sin(u / 3 + 2 * lane)
-        return -2 + 0.5 * np.sin(u / 7) * np.cos(v / 5) - (7 + 2 * np.sin(u / 9 + lane)) * np.exp(-((across / 0.7) ** 2))
+        return (
+            -2 + 0.5 * np.sin(u / 7) * np.cos(v / 5) - (7 + 2 * np.sin(u / 9 + lane)) * np.exp(-((across / 0.7) ** 2))
+        )
 
     def soundings(self) -> Floats:
         """Rows of x, y and z in logged order."""

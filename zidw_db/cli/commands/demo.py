@@ -11,7 +11,9 @@ from zidw_db.cli.parameters import Dsn
 
 
 def demo(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")] = Path("zidw-demo"),
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")] = Path(
+        "zidw-demo"
+    ),
     dsn: Dsn = None,
 ) -> None:
     """Build a bed model of a synthetic estuary, and compare it with a TIN and the truth."""

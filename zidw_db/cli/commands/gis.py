@@ -11,7 +11,9 @@ from zidw_db.cli.parameters import Dsn
 
 def qgis(
     surface: Annotated[str | None, typer.Argument(help="Leave it out to store default styles in the database.")] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="A .qlr or .qml file. Default: layers.qlr")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .qlr or .qml file. Default: layers.qlr")
+    ] = None,
     dsn: Dsn = None,
 ) -> None:
     """Write a file that opens a surface and its survey in QGIS, styled, or store default styles."""

@@ -27,7 +27,9 @@ def interpolate(
     if output:
         Output(output, None, None, None)  # Refuses a bad path before the long work.
     with connect(dsn) as connection:
-        name = surfaces.interpolate(survey, method=method, cell_size=cell_size, name=name, options=options, dsn=connection)
+        name = surfaces.interpolate(
+            survey, method=method, cell_size=cell_size, name=name, options=options, dsn=connection
+        )
         if output:
             export(name, output, dsn=connection)
     say(name)

@@ -5,8 +5,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from zidw_db.arrays import Floats
-from zidw_db.core.screening.positions import far_off
 from zidw_db.core.screening.outline import derive_outline
+from zidw_db.core.screening.positions import far_off
 
 _SAMPLE = 5_000
 _NEARBY_ENDS = 16

@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 
 from zidw_db.arrays import Floats, Mask
 from zidw_db.core.options import option
-from zidw_db.core.screening.positions import excursions, far_off
-from zidw_db.core.screening.spikes import find_spikes
-from zidw_db.core.screening.values import repeats, sentinels, without_fix
 from zidw_db.core.screening.coastline import close_coastline
 from zidw_db.core.screening.outline import derive_outline
+from zidw_db.core.screening.positions import excursions, far_off
+from zidw_db.core.screening.spikes import find_bursts, find_spikes
+from zidw_db.core.screening.values import repeats, sentinels, without_fix
 from zidw_db.core.work import Work
 from zidw_db.errors import ZidwError
 
@@ -31,7 +31,9 @@ class ScreeningOptions:
     land: bool = option(True, "Flag soundings outside the coastline.")
     positions: bool = option(True, "Flag far-off strays, and leaps off a steady track.")
     spikes: bool = option(True, "Flag spikes.")
-    spike_height: float | None = option(None, "The least height of a spike. Default: 1 m, or more on a rough bed.", above=0)
+    spike_height: float | None = option(
+        None, "The least height of a spike. Default: 1 m, or more on a rough bed.", above=0
+    )
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,14 @@ class _Sieve:
         self._work.progress("Screening soundings")
         failed = failed & ~self._cleared
         if failed.all():
-            raise ZidwError(f'Every sounding that is left would be flagged "{name}".', "Check the columns of the input.")
+            raise ZidwError(
+                f'Every sounding that is left would be flagged "{name}".', "Check the columns of the input."
+            )
         if failed.any():
             self.flags[np.flatnonzero(self.flags == 0)[failed]] = FLAGS.index(name)
-            self.x, self.y, self.z, self._cleared = (values[~failed] for values in (self.x, self.y, self.z, self._cleared))
+            self.x, self.y, self.z, self._cleared = (
+                values[~failed] for values in (self.x, self.y, self.z, self._cleared)
+            )
 
 
 def screen(survey: RawSurvey, options: ScreeningOptions, work: Work) -> Screened:
@@ -99,7 +105,8 @@ def screen(survey: RawSurvey, options: ScreeningOptions, work: Work) -> Screened
         tree = _tree(sieve)
     if options.spikes:
         least = options.spike_height or _LEAST_SPIKE_METRES * survey.vertical_metre
-        sieve.flag("spike", find_spikes(sieve.z, tree, least, work))
+        bursts = find_bursts(sieve.x, sieve.y, sieve.z, least, survey.vertical_metre / survey.metre)
+        sieve.flag("spike", bursts | find_spikes(sieve.z, tree, least, work))
     del tree
     return Screened(sieve.flags, derive_outline(sieve.x, sieve.y, survey.metre) if water is None else water)
 

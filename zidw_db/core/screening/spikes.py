@@ -20,6 +20,30 @@ _HEIGHT_IN_MISFITS = 6.0
 _END_FACTORS = (2.0, 5.0)
 _PASSES = 3
 
+_LONGEST_BURST = 20
+_BURST_IN_HEIGHTS = 3.0
+_BURST_GRADIENT = 3.0
+
+
+def find_bursts(x: Floats, y: Floats, z: Floats, least_height: float, z_per_length: float) -> Mask:
+    """A short run of pings, in logged order, between a sheer step one way and a sheer step back: lost bottom."""
+    rises = np.diff(z)
+    steps = np.flatnonzero(abs(rises) > _BURST_IN_HEIGHTS * least_height)
+    run = np.hypot(x[steps + 1] - x[steps], y[steps + 1] - y[steps])
+    steps = steps[abs(rises[steps]) > _BURST_GRADIENT * z_per_length * run]
+    bursts, free = np.zeros(len(z), np.bool_), 0
+    for start, stop in zip(steps.tolist(), steps[1:].tolist(), strict=False):
+        # The good pings between two bursts also lie between opposite steps.
+        if start >= free and stop - start <= _LONGEST_BURST and rises[start] * rises[stop] < 0:
+            # Out over a wall and straight back on the next line is no burst, but that track turns round.
+            path = np.hypot(np.diff(x[start : stop + 2]), np.diff(y[start : stop + 2]))
+            if (
+                path.max() <= 3 * np.median(path) + 1e-9
+                and np.hypot(x[stop + 1] - x[start], y[stop + 1] - y[start]) >= 0.8 * path.sum()
+            ):
+                bursts[start + 1 : stop + 1], free = True, stop + 1
+    return bursts
+
 
 def find_spikes(z: Floats, tree: KDTree, least_height: float, work: Work) -> Mask:
     spikes = np.zeros(len(z), np.bool_)
@@ -39,9 +63,7 @@ def find_spikes(z: Floats, tree: KDTree, least_height: float, work: Work) -> Mas
         if not len(suspects):
             break
         pieces = np.array_split(suspects, len(suspects) // _PIECE + 1)
-        found = np.concatenate(
-            list(work.map(lambda piece: _off_the_curve(piece, z, tree, distrusted, height), pieces))
-        )
+        found = np.concatenate(list(work.map(lambda piece: _off_the_curve(piece, z, tree, distrusted, height), pieces)))
         spikes[suspects[found]] = distrusted[suspects[found]] = True
         suspects = suspects[~found] if found.any() else suspects[:0]
     return spikes

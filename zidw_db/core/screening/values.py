@@ -34,7 +34,9 @@ def sentinels(z: Floats, raw_is_fill: Mask, vertical_metre: float) -> Mask:
     disguised = np.zeros(len(z), np.bool_)
     # Real deep water varies by metres from end to end; a fill value moves only with the tide.
     if len(suspect):
-        _, group, counts = np.unique(np.round(z[suspect] / (10 * vertical_metre)), return_inverse=True, return_counts=True)
+        _, group, counts = np.unique(
+            np.round(z[suspect] / (10 * vertical_metre)), return_inverse=True, return_counts=True
+        )
         disguised[suspect] = counts[group] > len(suspect) / 5
     return impossible | (usual & beyond_the_rest) | disguised
 
