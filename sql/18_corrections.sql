@@ -16,20 +16,17 @@ LANGUAGE sql STABLE AS $$
     WHERE c.survey_id = $1 AND c.load_id IS NOT DISTINCT FROM zidw._correction_owner($1, $2, c.kind)
 $$;
 
--- Linear between the readings on either side, and NULL outside the series or across a gap in it.
-CREATE OR REPLACE FUNCTION zidw._tide_at(at double precision, times double precision[], levels double precision[],
-    longest_gap double precision) RETURNS double precision LANGUAGE plpgsql IMMUTABLE STRICT AS $$
-DECLARE
-    before integer := width_bucket(at, times);
-    gap double precision := times[before + 1] - times[before];
-BEGIN
-    RETURN CASE WHEN at = times[before] THEN levels[before]
-        WHEN gap <= longest_gap THEN levels[before] + (levels[before + 1] - levels[before]) * (at - times[before]) / gap
-    END;
-END $$;
+-- Linear between reading `before` and the next, and NULL outside the series or across a gap in it.
+CREATE OR REPLACE FUNCTION zidw._tide_at(at double precision, before integer, times double precision[],
+    levels double precision[], longest_gap double precision) RETURNS double precision LANGUAGE sql IMMUTABLE AS $$
+    SELECT CASE WHEN at = times[before] THEN levels[before]
+        WHEN times[before + 1] - times[before] <= longest_gap THEN levels[before]
+            + (levels[before + 1] - levels[before]) * (at - times[before]) / (times[before + 1] - times[before]) END
+$$;
 
+-- A custom plan holds the tide's arrays as constants. A generic one would copy them for each sounding.
 CREATE OR REPLACE FUNCTION zidw._correct_loads(survey_id integer, load_id integer, other_loads integer[]) RETURNS void
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql SET plan_cache_mode = force_custom_plan AS $$
 #variable_conflict use_variable
 DECLARE
     constant_part double precision;
@@ -55,11 +52,13 @@ BEGIN
         WHERE c.kind = 'area'
     ), amounts AS MATERIALIZED (
         SELECT s.id, coalesce(s.raw_z, ST_Z(s.geom)) AS raw_z, constant_part
-            + CASE WHEN has_areas THEN (
-                SELECT a.value FROM areas a WHERE ST_Intersects(a.geom, s.geom) ORDER BY a.size, a.id LIMIT 1) ELSE 0 END
+            + CASE WHEN has_areas THEN (SELECT a.value FROM areas a WHERE ST_Intersects(a.geom, s.geom)
+                ORDER BY a.size, a.id LIMIT 1) ELSE 0 END
             + CASE WHEN times IS NULL THEN 0
-                ELSE zidw._tide_at(date_part('epoch', s.sounded_at), times, levels, longest_gap) END AS amount
-        FROM zidw.soundings s
+                ELSE zidw._tide_at(moment.at, moment.before, times, levels, longest_gap) END AS amount
+        FROM zidw.soundings s, LATERAL (
+            SELECT date_part('epoch', s.sounded_at), width_bucket(date_part('epoch', s.sounded_at), times) OFFSET 0
+        ) moment (at, before)
         WHERE s.survey_id = survey_id AND (ST_X(s.geom), ST_Y(s.geom)) <> (0, 0)
             AND CASE WHEN load_id IS NULL THEN (s.load_id = ANY (other_loads)) IS NOT TRUE ELSE s.load_id = load_id END
     )
@@ -126,9 +125,11 @@ DECLARE
 BEGIN
     IF cardinality(areas) IS DISTINCT FROM cardinality(area_shifts)
         OR cardinality(tide_times) IS DISTINCT FROM cardinality(tide_levels) THEN
-        PERFORM zidw._fail('The arrays differ in length.', 'Give one shift for each area, and one level for each time.');
+        PERFORM zidw._fail('The arrays differ in length.',
+            'Give one shift for each area, and one level for each time.');
     ELSIF EXISTS (SELECT FROM unnest(ARRAY[coalesce(shift, 0), coalesce(draught, 0)] || area_shifts || tide_levels) v
-        WHERE (abs(v) < 'Infinity') IS NOT TRUE) OR EXISTS (SELECT FROM unnest(tide_times) t WHERE isfinite(t) IS NOT TRUE) THEN
+        WHERE (abs(v) < 'Infinity') IS NOT TRUE)
+        OR EXISTS (SELECT FROM unnest(tide_times) t WHERE isfinite(t) IS NOT TRUE) THEN
         PERFORM zidw._fail('A correction is missing or not a finite number.', 'Leave such values out.');
     ELSIF draught < 0 THEN
         PERFORM zidw._fail(format('The draught cannot be %s.', draught),

@@ -79,6 +79,7 @@ def test_what_the_file_leaves_open_is_asked(tmp_path, content, flags, message):
         ("x,y,z", {"depths": True, "z_unit": "fathoms"}, -1.8288),
         ("x,y,depth", {}, -1),
         ("x,y,Depth (ft)", {}, -0.3048),
+        ("x,y,Depth (in)", {}, -0.0254),
         ("x,y,depth_cm", {}, -0.01),
         ("x,y,depth\nm,m,feet", {}, -0.3048),
         ("x,y,Depth (ft)", {"z_unit": "m"}, -1),

@@ -33,7 +33,7 @@ READING: Flags = {
         bool | None,
         typer.Option("--depths/--elevations", help="z is positive down, or up. Default: by its name, else up."),
     ],
-    "z_unit": flag(str, "UNIT", "m, dm, cm, mm, ft, us-ft or fathom. Default: as the file says, else that of x."),
+    "z_unit": flag(str, "UNIT", "Such as m, cm, ft, us-ft or fathom. Default: as the file says, else that of x."),
     "xy_unit": flag(str, "UNIT", "Where x and y are not in the unit of their system."),
     "line_column": flag(str, "COLUMN", 'The ids of the sounding lines, or "none".'),
     "time_columns": flag(str, "COLUMNS", 'The time, or its parts from year to second, or "none".'),

@@ -3,19 +3,20 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import takewhile
 
 from zidw_db.formats.units import find_unit
 
 # Words that go with a name without changing its meaning, as in POINT_X, GPS latitude or Y-coord.
 _FILLERS = re.compile(
-    r"point|pt|pos|position|coords?|coordinates?|coordenada|gps|gnss|grid|utm|wgs|nad|osgb|etrs|mga|bng|rd|map|geo"
+    r"point|pt|pos|position|location|loc|coords?|coordinates?|coordenada|gps|gnss|grid|utm|wgs|nad|osgb|etrs|mga|bng|rd|map|geo"
     r"|deg|degrees?|dd|decimal|dec|zone|epsg|utc|gmt|local|iso|of|in|\d+"
 )
 _WHOLE_NAMES = {
     "x": r"x|e|east|eastings?|xcoord|utm[xe]|rechtswert|rechts|ostwert|ost|este",
     "y": r"y|n|north|northings?|ycoord|utm[yn]|hochwert|hoch|nordwert|nord|norte",
-    "longitude": r"(lon|long|lng|longitude|longitud|longitudine|lange|langengrad|lengtegraad)[ew]?",
-    "latitude": r"(lat|latitude|latitud|latitudine|breite|breitengrad|breedtegraad)[ns]?",
+    "longitude": r"(lon|long|lng|longt?itude|longitud|longitudine|lange|langengrad|lengtegraad)[ew]?",
+    "latitude": r"(lat|latt?itude|latitud|latitudine|breite|breitengrad|breedtegraad)[ns]?",
     "datetime": r"datetime|timestamp|datumzeit|dateheure|soundedat|epoch|unixtime|epochtime|epochms|timems",
     "date": r"(survey|sounding)?date|datum|fecha|data",
     "time": r"time|times|timeday|zeit|uhrzeit|heure|hora|tijd",
@@ -38,6 +39,9 @@ _NOT_THE_BED = re.compile(
     r"accuracy|error|err|uncertainty|sigma|std|sd|quality|flag|id|no|number|units?|datum|date|time|line"
     r"|tide|antenna|wave|transducer|draft|draught|offset"
 )
+_ABOVE_THE_BED = {"water", "lake", "pool", "surface", "gps", "gnss", "ellipsoid", "ellipsoidal", "alt", "altitude"}
+_QUALIFIERS = {"below", "above", "under", "to", "from", "relative", "wrt", "positive"}
+_INCHES = re.compile(r"[(\[]in[)\]]|_in$", re.IGNORECASE)
 _UNIT_ROW_WORDS = re.compile(r"deg|degrees?|s|sec|utc|[ymdhs]+|above|below|[a-z]?d|text|c|")
 
 Z_ROLES = tuple(_Z_WORDS)
@@ -49,15 +53,47 @@ class Heading:
     text: str = ""
     role: str | None = None
     unit: str | None = None
+    may_be_water: bool = False
+    """A height, but by its name perhaps that of the water or of the boat."""
 
     @classmethod
     def parse(cls, text: str, below: str = "") -> "Heading":
         """`below` is the column's entry in a row of units."""
         text = text.strip()
-        unit = _unit_among(_words(below)) or _unit_among(_words(text))
-        words = _words(re.sub(r"[(\[].*", "", text) or text)
+        everything = _words(f"{text} {below}")
+        unit = _unit_among(_words(below)) or _unit_among(_words(text)) or ("inch" if _INCHES.search(text) else None)
+        # What follows a bracket or "below" qualifies a name, as in "Depth below transducer".
+        words = list(takewhile(lambda word: word not in _QUALIFIERS, _words(re.sub(r"[(\[].*", "", text) or text)))
         kept = [word for word in words if not (_FILLERS.fullmatch(word) or find_unit(word) or word == "us")]
-        return cls(text, _role(kept) if text else None, unit)
+        role = _role(kept) if any(map(str.isalpha, words)) else None
+        if role in Z_ROLES and {"up", "upward", "upwards"} & {*everything}:
+            role = "elevation"
+        elif role == "z" and {"depth", "down", "downward", "downwards"} & {*everything}:
+            role = "depth"
+        return cls(text, role, unit, role == "elevation" and bool(_ABOVE_THE_BED & {*words}))
+
+
+def known_names(names: list[str]) -> list[str]:
+    return [name for name in names if Heading.parse(name).role not in (None, "number")]
+
+
+def names_position(names: list[str]) -> bool:
+    roles = {Heading.parse(name).role for name in names}
+    return roles >= set(POSITION_ROLES[:2]) or roles >= set(POSITION_ROLES[2:])
+
+
+def split_names(fields: list[str], width: int) -> list[str]:
+    """A header whose names may have spaces in them as well as between them, as `width` names if that can be done."""
+    fields = list(filter(None, fields))
+    line = " ".join(fields)
+    words = re.findall(r"[(\[][^)\]]{0,40}[)\]]|[^\s,;|]+", line)
+    with_units = re.findall(r"[^\s,;|(\[]+(?: ?[(\[][^)\]]{0,40}[)\]])?", line)
+    stamps = [index for index, name in enumerate(with_units) if Heading.parse(name).role in ("time", "datetime")]
+    dated = [*with_units[: stamps[0]], "date", "time", *with_units[stamps[0] + 1 :]] if stamps else []
+    known = known_names(with_units)
+    quoted = fields if any(" " in field for field in fields) else []
+    tries = (quoted, with_units, words, known if names_position(known) else [], dated)
+    return next((names for names in tries if len(names) == width), with_units)
 
 
 def is_unit_row(fields: list[str]) -> bool:

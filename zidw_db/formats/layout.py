@@ -204,8 +204,9 @@ class Layout:
         headings = self.table.headings
         named = with_role(headings, *Z_ROLES)
         # An empty column of depths is no reason to take the temperature for z.
-        others = (c for c in self._measurements() if c not in position and headings[c].role is None)
-        found = [column for column in named or others if column in self.numeric]
+        if all(headings[column].may_be_water for column in named):
+            named += [c for c in self._measurements() if c not in position and headings[c].role is None]
+        found = [column for column in named if column in self.numeric]
         if len(found) == 1:
             return found[0]
         raise self.choice("z", found, f"--columns {position[0] + 1},{position[1] + 1},Z")

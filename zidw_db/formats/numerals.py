@@ -125,6 +125,7 @@ def _evidence(sample: list[str]) -> tuple[set[str], set[str]]:
 
 def _tidy(text: str) -> str:
     text = text.strip()
+    text = text.strip("'") if text.startswith("'") else text
     if len(text) > _LONGEST:
         return ""
     return text if text.isascii() else unicodedata.normalize("NFKC", text.translate(_SIGNS))

@@ -10,7 +10,7 @@ import numpy as np
 
 from zidw_db.arrays import Ints
 from zidw_db.errors import ZidwError
-from zidw_db.formats.headings import POSITION_ROLES, Z_ROLES, Heading, is_unit_row
+from zidw_db.formats.headings import Z_ROLES, Heading, is_unit_row, known_names, names_position, split_names
 from zidw_db.formats.numerals import is_number
 from zidw_db.formats.reading import Tally
 from zidw_db.formats.times import is_time
@@ -101,15 +101,17 @@ class Table:
         """The columns' headings, and the line that the data start on, bad rows included."""
         width = self._usual_width
         candidates = [(index, self._names(row)) for index, (_, row) in enumerate(above)]
-        candidates = [(index, names) for index, names in candidates if not any(map(is_value, names))]
+        candidates = [
+            (index, names) for index, names in candidates if names_position(names) or not any(map(is_value, names))
+        ]
         named = [
-            (_known_names(names), not is_unit_row(names), index, names)
+            (len(known_names(names)), not is_unit_row(names), index, names)
             for index, names in candidates
             if len(_trimmed(names)) >= self._least and self._matches_width(names, is_comment(above[index][1]))
         ]
         best = max(named, default=None)
-        if best is None or not _names_position(best[3]):
-            self.unmatched_header = next((" ".join(names) for _, names in candidates if _names_position(names)), "")
+        if best is None or not names_position(best[3]):
+            self.unmatched_header = next((" ".join(names) for _, names in candidates if names_position(names)), "")
         if best is None or (best[0] < 2 and is_comment(above[best[2]][1])):
             damaged = takewhile(lambda item: len(item[1]) == width and any(map(is_value, item[1])), reversed(above))
             return [Heading()] * width, min((number for number, _ in damaged), default=data_line)
@@ -134,15 +136,13 @@ class Table:
         """A row as column names, without a comment mark."""
         mark = _COMMENT_MARK.match(row[0]) if is_comment(row) else None
         names = [row[0][mark.end() :], *row[1:]] if mark else row
-        if not self._spaced:
+        if not self._spaced and len(_trimmed(names)) != 1:
             return names
-        names = re.findall(r"[(\[][^)\]]{0,40}[)\]]|[^\s,;]+", " ".join(names))
-        if len(names) != self._usual_width:
-            names = re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]{0,40}[)\]])?", " ".join(names))
-        if len(names) != self._usual_width:
-            known = [name for name in names if Heading.parse(name).role not in (None, "number")]
-            return known if len(known) == self._usual_width and _names_position(known) else names
-        return names
+        # A header typed above the data often has another separator than they have, but so has a title.
+        split = split_names(names, self._usual_width)
+        is_prose = {"in", "of", "at", "for", "from", "the"} & {name.lower() for name in split}
+        is_header = names_position(split) or (not is_prose and (self._spaced or known_names(split[-1:])))
+        return split if is_header else [" ".join(names)]
 
     def _is_regular(self, rows: list[Row], wanted: Sequence[int]) -> bool:
         """Whether a whole block can be taken as it is, found without a Python loop over its rows."""
@@ -182,7 +182,7 @@ class Table:
 
     def _check_repeated_header(self, number: int, row: Row) -> None:
         names = self._names(row)
-        if self.headings[0].text and _names_position(names):
+        if self.headings[0].text and names_position(names):
             again = [
                 (new.role, new.unit or old.unit)
                 for new, old in zip(map(Heading.parse, names), self.headings, strict=False)
@@ -211,12 +211,3 @@ def _padded(row: Row, width: int) -> Row:
 
 def _leading_values(row: Row) -> int:
     return len(list(takewhile(is_value, row)))
-
-
-def _known_names(names: Row) -> int:
-    return sum(Heading.parse(name).role not in (None, "number") for name in names)
-
-
-def _names_position(names: Row) -> bool:
-    roles = {Heading.parse(name).role for name in names}
-    return roles >= set(POSITION_ROLES[:2]) or roles >= set(POSITION_ROLES[2:])

@@ -14,6 +14,7 @@ from zidw_db.formats.numerals import Notation, hemisphere, thousands_marks, unit
 from zidw_db.formats.reading import Batch, Reading, ReadOptions, Rows, Tally
 from zidw_db.formats.table import Table
 
+_LONE_F = re.compile(r"[(\[_ ]f[)\]]?$", re.IGNORECASE)
 _UNIT_IN_TITLE = re.compile(r"\b(feet|ft|fathoms?|cm|(centi|deci)met(re|er)s)\b", re.IGNORECASE)
 
 
@@ -22,6 +23,8 @@ def read_table(table: Table, options: ReadOptions) -> Reading:
     x, y, z, named = layout.position()
     timing, line = layout.timing((x, y, z)), layout.line_column()
     _check_order(table, x, y)
+    if _LONE_F.search(table.headings[z].text) and not options.z_unit:
+        raise ZidwError(f"The F of {table.label(z)} in {table.name} may be feet or fathoms.", "Give --z-unit.")
     notations = column_notations(table, (x, y, z), options)
     signs = [_hemisphere_column(table, x, "EW"), _hemisphere_column(table, y, "NS")]
     wanted = [x, y, z, *(c for c in (line, *signs) if c is not None), *(timing.columns if timing else ())]

@@ -5,6 +5,7 @@ import math
 from zidw_db.errors import ZidwError
 
 METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 1200 / 3937, "fathom": 1.8288}
+METRES |= {"km": 1000.0, "yd": 0.9144, "inch": 0.0254}
 
 _SPELLINGS = {
     "m": "m metre metres meter meters mtr mod mcd mahd maod masl",
@@ -13,6 +14,9 @@ _SPELLINGS = {
     "mm": "mm millimetre millimetres millimeter millimeters",
     "ft": "ft feet foot ift intlft",
     "us-ft": "usft ftus usfeet usfoot ussurveyfoot ussurveyfeet sft",
+    "km": "km kilometre kilometres kilometer kilometers",
+    "yd": "yd yds yard yards",
+    "inch": "inch inches",
     "fathom": "fathom fathoms fm fms fath ftm",
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
