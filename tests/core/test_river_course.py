@@ -41,6 +41,14 @@ def test_a_meander_between_two_sections_follows_the_banks():
     assert furthest_from(river.axes[0], centrelines(find_course(river.survey(250.0), Work()))[0]) < 2
 
 
+def test_a_creek_off_a_reservoir_is_a_reach_and_leaves_the_stem_straight():
+    river = River((axis([(-900, 0), (900, 0)]), axis([(0, 420), (0, 0)])), (200.0, 12.0))
+    stem, creek = centrelines(find_course(river.survey(), Work(), "banks"))
+    assert furthest_from(river.axes[0], stem) < 2
+    assert furthest_from(axis([(0, 420), (0, 200)]), creek) < 2
+    assert creek.distance(stem) > 100
+
+
 def test_a_meandering_channel_outranks_straight_cut_edges():
     assert (
         find_course(idealised_survey(IdealisedChannel("sinusoid", "prism"), guided=True), Work()).source == "channels"

@@ -3,6 +3,8 @@ import pytest
 import shapely
 
 from tests.support.rivers import DEPTH, ORIGIN, River, axis, fitted, horseshoe, island, junction, straight
+from zidw_db.core.grid import Grid
+from zidw_db.core.mask import PolygonMask
 from zidw_db.core.rivers.regions import PAPER_REGIONS, GrowingEllipse, SteppedRegions
 from zidw_db.core.survey import NO_LINE
 from zidw_db.errors import ZidwError
@@ -18,8 +20,8 @@ def local(function):
 def test_a_bend_of_300_degrees_keeps_its_trough(method):
     river = horseshoe()
     survey = river.survey()
-    tin = fitted(survey, "tin").model.at(*river.check_points()) - river.bed(*river.check_points())
-    assert river.rmse(fitted(survey, method).model) < 0.05 < np.sqrt(np.nanmean(tin**2)) / 5
+    tin = fitted(survey, "tin").at(*river.check_points()) - river.bed(*river.check_points())
+    assert river.rmse(fitted(survey, method)) < 0.05 < np.sqrt(np.nanmean(tin**2)) / 5
 
 
 @both
@@ -33,7 +35,7 @@ def test_flow_in_every_direction(method, turn):
         return river.bed(x, y) - 0.002 * along + 0.03 * across
 
     x, y = river.check_points()
-    error = fitted(river.survey(bed=bed), method).model.at(x, y) - bed(x, y)
+    error = fitted(river.survey(bed=bed), method).at(x, y) - bed(x, y)
     assert np.sqrt(np.mean(error**2)) < 0.03
 
 
@@ -41,14 +43,15 @@ def test_flow_in_every_direction(method, turn):
 @pytest.mark.parametrize("river", [junction(), junction(90), junction(30, 25), island()])
 def test_a_confluence_has_no_dam_and_no_step(method, river):
     survey = river.survey()
-    surface = fitted(survey, method)
-    assert river.rmse(surface.model) < 0.12
+    model = fitted(survey, method)
+    assert river.rmse(model) < 0.12
     down_the_branch = shapely.get_coordinates(river.axes[1].interpolate(np.linspace(0.01, 1, 400), normalized=True))
-    assert surface.model.at(*down_the_branch.T).max() < -0.8 * DEPTH
-    cells = surface.read(surface.grid)[0]
+    assert model.at(*down_the_branch.T).max() < -0.8 * DEPTH
+    grid = Grid.covering(river.water.bounds, 1.0)
+    cells = model.window(grid, PolygonMask(river.water).cells(grid))
     steepest_bank = 2 * DEPTH / min(river.half_widths)
     assert max(np.nanmax(abs(np.diff(cells, axis=way))) for way in (0, 1)) < 2.5 * steepest_bank
-    assert abs(surface.model.at(survey.x, survey.y) - survey.z).max() < 0.15 * DEPTH
+    assert abs(model.at(survey.x, survey.y) - survey.z).max() < 0.15 * DEPTH
 
 
 @both
@@ -56,9 +59,9 @@ def test_a_drawn_y_of_three_lines_is_followed(method):
     river = junction()
     arms = [[(-400, 0), (0, 0)], [(400, 0), (0, 0)]]
     drawn = (*(np.array(arm) + ORIGIN for arm in arms), shapely.get_coordinates(river.axes[1]))
-    surface = fitted(river.survey(centrelines=drawn), method)
-    assert surface.settings["centreline"] == "drawn"
-    assert river.rmse(surface.model) < 0.12
+    model = fitted(river.survey(centrelines=drawn), method)
+    assert model.settings["centreline"] == "drawn"
+    assert river.rmse(model) < 0.12
 
 
 @both
@@ -66,13 +69,13 @@ def test_sections_further_apart_than_the_river_is_wide_with_no_banks(method):
     angles = np.linspace(0, 1.5, 200)
     river = River((axis(1500 * np.column_stack([np.cos(angles), np.sin(angles)])),), (30.0,))
     survey = river.survey(250.0, water=river.water.convex_hull, water_is_derived=True)
-    assert river.rmse(fitted(survey, method).model) < 0.05
+    assert river.rmse(fitted(survey, method)) < 0.05
 
 
 @both
 def test_a_constant_comes_back(method):
     river = junction()
-    model = fitted(river.survey(bed=lambda x, y: np.full(len(x), -7.0)), method).model
+    model = fitted(river.survey(bed=lambda x, y: np.full(len(x), -7.0)), method)
     np.testing.assert_allclose(model.at(*river.check_points()), -7)
 
 
@@ -89,7 +92,7 @@ def test_the_bed_narrows_with_the_banks_between_sections(method):
     points = (np.column_stack([x, 0.8 * half_width(x)]) + ORIGIN)[5:-20].T
 
     def worst(**options):
-        return abs(fitted(survey, method, **options).model.at(*points) - bed(*points)).max()
+        return abs(fitted(survey, method, **options).at(*points) - bed(*points)).max()
 
     assert worst() < 0.2 < worst(edges="parallel") / 2
 
@@ -105,7 +108,7 @@ def test_bank_lines_carry_a_ledge_between_sections(method):
     midway = line[15::30].T
 
     def worst(*bank_lines):
-        return abs(fitted(straight().survey(bed=bed, bank_lines=bank_lines), method).model.at(*midway)).max()
+        return abs(fitted(straight().survey(bed=bed, bank_lines=bank_lines), method).at(*midway)).max()
 
     assert worst() > 0.8
     assert worst(line) < 0.25
@@ -115,16 +118,25 @@ def test_bank_lines_carry_a_ledge_between_sections(method):
 @both
 def test_cells_far_from_every_sounding_stay_empty(method):
     river = straight(length=1500)
-    model = fitted(river.survey(lines=river.sections(60)[:5]), method).model
+    model = fitted(river.survey(lines=river.sections(60)[:5]), method)
     assert np.isfinite(model.at(ORIGIN[0] + np.array([300.0, 900]), np.full(2, ORIGIN[1]))).tolist() == [True, False]
 
 
 def test_mebaa_needs_no_lines_but_the_spline_does():
     river = straight()
     survey = river.survey(line=np.full(sum(map(len, river.sections(60))), NO_LINE), line_spacings=np.empty(0))
-    assert river.rmse(fitted(survey, "mebaa").model) < 0.05
+    assert river.rmse(fitted(survey, "mebaa")) < 0.05
     with pytest.raises(ZidwError, match=r'needs two sections.*has 0.*"mebaa"'):
         fitted(survey, "hydraulic_spline")
+
+
+def test_a_branch_with_no_section_takes_the_edge_of_the_main_stem():
+    river = junction(90)
+    up_the_branch = np.linspace((0, 30), (0, 300), 100) + ORIGIN
+    stem = River(river.axes[:1], river.half_widths[:1])
+    model = fitted(river.survey(lines=[*stem.sections(60), up_the_branch]), "hydraulic_spline")
+    assert list(model.beds) == [0] and len(model.course.stretches) == 2
+    assert model.at(*up_the_branch[50:51].T) == pytest.approx(DEPTH * ((24.5 / 25) ** 2 - 1), abs=0.01)
 
 
 def test_one_section_is_too_few():
@@ -138,22 +150,22 @@ def test_lines_that_are_no_sections_are_reported_and_left_out():
     lines = river.sections(60) + [np.linspace(*np.array(stray) + ORIGIN, 8) for stray in strays]
     survey = river.survey(lines=lines)
     survey.z[-24:] = 1
-    surface = fitted(survey, "hydraulic_spline", centreline="banks")
-    assert surface.settings["sections"] == {
+    model = fitted(survey, "hydraulic_spline", centreline="banks")
+    assert model.settings["sections"] == {
         "used": 11,
         "misses the centreline": 1,
         "runs along the river": 1,
         "overlaps a longer section": 1,
     }
-    assert "used 11 sections, and left out 1 " in surface.settings["warnings"][0]
-    assert river.rmse(surface.model) < 0.02
+    assert "used 11 sections, and left out 1 " in model.settings["warnings"][0]
+    assert river.rmse(model) < 0.02
 
 
 def test_a_short_section_is_carried_to_the_bank_with_its_neighbours_slope():
     river = straight()
     lines = river.sections(60)
     lines[5] = lines[5][:12]
-    assert river.rmse(fitted(river.survey(lines=lines), "hydraulic_spline").model) < 0.02
+    assert river.rmse(fitted(river.survey(lines=lines), "hydraulic_spline")) < 0.02
 
 
 def test_full_tension_joins_sections_with_straight_lines_and_none_with_curves():
@@ -161,7 +173,7 @@ def test_full_tension_joins_sections_with_straight_lines_and_none_with_curves():
     x, sections = np.linspace(70, 530, 47), np.linspace(1, 599, 11)
 
     def profile(**options):
-        return fitted(survey, "hydraulic_spline", **options).model.at(ORIGIN[0] + x, np.full(47, ORIGIN[1]))
+        return fitted(survey, "hydraulic_spline", **options).at(ORIGIN[0] + x, np.full(47, ORIGIN[1]))
 
     np.testing.assert_allclose(profile(tension=1), np.interp(x, sections, (sections / 100) ** 2), atol=1e-3)
     np.testing.assert_allclose(profile(), (x / 100) ** 2, atol=1e-3)
@@ -209,7 +221,7 @@ def test_the_growing_ellipse_matches_a_plain_least_squares_fit():
 def test_the_paper_regions_are_metres_on_a_site_in_feet():
     river = straight()
     beyond_the_end = np.array([ORIGIN[0] + 700]), ORIGIN[1:]
-    assert np.isnan(fitted(river.survey(), "mebaa", preset="paper").model.at(*beyond_the_end))
-    assert np.isfinite(fitted(river.survey(metre=3.28), "mebaa", preset="paper").model.at(*beyond_the_end))
+    assert np.isnan(fitted(river.survey(), "mebaa", preset="paper").at(*beyond_the_end))
+    assert np.isfinite(fitted(river.survey(metre=3.28), "mebaa", preset="paper").at(*beyond_the_end))
     with pytest.raises(ZidwError, match="has its own regions"):
         fitted(river.survey(), "mebaa", preset="paper", width=3)

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from zidw_db.core.grid import Grid
-from zidw_db.core.surface import FittedSurface, Recipe
+from zidw_db.core.surface import Recipe
 from zidw_db.core.survey import Survey
 from zidw_db.core.work import Work
 
@@ -94,5 +94,5 @@ def island():
     return River((axis([(-450, 0), (450, 0)]), axis(side_arm)), (25.0, 15.0))
 
 
-def fitted(survey, method, cell=1.0, **options):
-    return FittedSurface(survey, Recipe.parse(method, options), Grid.covering(survey.water.bounds, cell), Work())
+def fitted(survey, method, **options):
+    return Recipe.parse(method, options).fit(survey, 1.0, Work())
