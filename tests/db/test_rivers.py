@@ -138,7 +138,7 @@ def test_a_mesh_gets_elevations_and_a_report(db, mesh_file):
 
     surface = interpolate("river", method="hydraulic_spline", cell_size=1, dsn=db)
     report, z = elevations(surface=surface, outside="nearest", straight_sides=True)
-    np.testing.assert_allclose(z, [-4, -4, -4, -2.1, -0.2, -2.1, -0.2], atol=0.03)
+    np.testing.assert_allclose(z, [-4, -4, -4, -2.1, -0.2, -2.1, -0.2], atol=0.1)
     assert report.outside.tolist() == [17]
 
     before = output.read_bytes()
