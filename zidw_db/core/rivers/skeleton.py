@@ -62,7 +62,7 @@ def between_banks(water: shapely.Geometry, work: Work) -> list[Floats]:
     def is_own(path: _Path, nodes: Ints) -> Mask:
         """Which nodes lie outside the path's parents."""
         offsets = points[nodes, np.newaxis] - points[path.forks]
-        return (np.hypot(offsets[..., 0], offsets[..., 1]) > radii[path.forks]).all(axis=1)
+        return np.logical_and.reduce(np.hypot(offsets[..., 0], offsets[..., 1]) > radii[path.forks], axis=1)
 
     def trimmed(path: _Path) -> Ints:
         along, radius = stations(points[path.nodes]), np.where(is_own(path, path.nodes), radii[path.nodes], -np.inf)
