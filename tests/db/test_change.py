@@ -71,8 +71,9 @@ def test_the_volume_above_a_dredge_level_lies_within_its_bounds(db):
     assert np.isnan(found["volume"][1])
 
 
-def test_an_unchanged_bed_shows_few_significant_cells(db):
-    name = difference("y2", survey(db, "again", 2, seed=9), dsn=db)
+@pytest.mark.parametrize("seed", [9, 11], ids=["new lines", "nearly the same lines"])
+def test_an_unchanged_bed_shows_few_significant_cells(db, seed):
+    name = difference("y2", survey(db, "again", 2, seed=seed), dsn=db)
     significance = read_surface(name, dsn=db).bands[2]
     assert np.nanmean(abs(significance)) <= 0.07
     found = change_volumes(name, dsn=db)
