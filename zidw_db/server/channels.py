@@ -6,7 +6,7 @@ from zidw_db.core.channels import link_guides
 from zidw_db.core.options import parse_options
 from zidw_db.core.stage_options import ChannelOptions
 from zidw_db.server.database import decode_options, entry, query, scalar
-from zidw_db.server.supervisor import supervise
+from zidw_db.server.supervisor import release_memory, supervise
 from zidw_db.server.survey_reader import read_survey
 
 _MIN_HEIGHT_METRES = 0.2
@@ -24,6 +24,7 @@ def detect_channels(survey_id: int, given: str | None) -> None:
     if not options.link:
         return
     survey = read_survey(survey_id, "channels")[0]
+    release_memory()
     found = [guide for guide in supervise(lambda work: link_guides(survey, work)) if not guide.manual]
     query(
         """INSERT INTO zidw.channels (survey_id, source, kind, confidence, geom)

@@ -18,7 +18,7 @@ from zidw_db.core.work import Work
 from zidw_db.errors import ZidwError
 from zidw_db.server.database import decode_options, entry, query, scalar
 from zidw_db.server.soundings import read_soundings
-from zidw_db.server.supervisor import supervise
+from zidw_db.server.supervisor import release_memory, supervise
 from zidw_db.server.survey_reader import decode_ids, find_ids
 
 _WKB_LINE_Z, _WKB_LINE_M = 1002, 2002
@@ -56,6 +56,7 @@ def detect_lines(survey_id: int, given: str | None) -> None:
     if loose.mean() > _STRAY_SHARE:
         lines += _found_lines(soundings, np.flatnonzero(loose), options)
     lines = [line for line in lines if np.ptp(soundings.points[line.rows, :2], axis=0).any()]
+    release_memory()
     measures = supervise(lambda work: _measure(soundings, lines, work))
     if options.line_spacing:
         measures = replace(

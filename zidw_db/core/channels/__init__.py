@@ -13,6 +13,8 @@ from zidw_db.core.mask import segments
 from zidw_db.core.survey import NO_LINE, Guide, Survey
 from zidw_db.core.work import Work
 
+_BYTES_PER_SOUNDING = 150
+
 
 def link_guides(survey: Survey, work: Work) -> tuple[Guide, ...]:
     """The survey's manual guides, followed by those that its turning points give. Other guides are ignored."""
@@ -20,6 +22,7 @@ def link_guides(survey: Survey, work: Work) -> tuple[Guide, ...]:
     if np.count_nonzero(survey.line[survey.turning_points.sounding] != NO_LINE) < 2:
         return manual
     work.progress("Linking channels")
+    work.require_memory(len(survey.x) * _BYTES_PER_SOUNDING, "Linking channels", 'Set option "link" to false')
     # A prepared geometry must not be shared between threads.
     water = shapely.from_wkb(shapely.to_wkb(survey.water))
     shapely.prepare(water)

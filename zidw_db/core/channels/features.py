@@ -41,15 +41,17 @@ class Features(Columns):
 
 def survey_tracks(survey: Survey) -> tuple[Tracks, Ints]:
     """The survey's lines, and the soundings that they are made of."""
-    on_line = np.flatnonzero(survey.line != NO_LINE)
-    points = np.column_stack([survey.x[on_line], survey.y[on_line], survey.z[on_line]])
-    return Tracks.through(points, survey.line[on_line]), on_line
+    on_line: np.ndarray = np.flatnonzero(survey.line != NO_LINE).astype(np.int32)
+    points = np.empty((len(on_line), 3))
+    for axis, column in enumerate((survey.x, survey.y, survey.z)):
+        points[:, axis] = column[on_line]
+    return Tracks.through(points, survey.line[on_line].astype(np.int32)), on_line
 
 
 def describe_features(survey: Survey, tracks: Tracks, on_line: Ints, work: Work) -> Features:
     usable = survey.line[survey.turning_points.sounding] != NO_LINE
     sounding, kind = survey.turning_points.sounding[usable], survey.turning_points.kind[usable]
-    index = np.searchsorted(on_line, sounding)
+    index = np.searchsorted(on_line, sounding.astype(np.int32))
     run = np.searchsorted(np.flatnonzero(np.diff(survey.line[on_line])), index)
     along = np.interp(index, tracks.soundings, tracks.along)
     described = work.map(

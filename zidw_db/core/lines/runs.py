@@ -48,7 +48,9 @@ def run_means(points: Floats | Ints, first: Ints) -> Floats:
 
 def distance_along(points: Floats, label: Ints) -> Floats:
     """Path length from the very first point, which stands still from the end of one run to the start of the next."""
-    return np.r_[0.0, np.cumsum(step_lengths(points) * (label[1:] == label[:-1]))]
+    along = np.r_[0.0, step_lengths(points)]
+    along[run_starts(label)] = 0
+    return np.cumsum(along, out=along)
 
 
 def length(vectors: Floats) -> Floats:

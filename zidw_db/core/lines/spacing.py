@@ -102,7 +102,7 @@ def _look_sideways(tracks: Tracks, least_per_run: int, work: Work) -> _Views:
     run, rank = (np.repeat(column, 2) for column in spread(counts))
     weight = lengths[run] / counts[run]
     along = tracks.along[tracks.bounds[0][run]] + (rank + 0.5) * weight
-    steps = np.diff(tracks.along)[:: len(tracks.along) // 100_000 + 1]
+    steps = np.diff(tracks.along)[:: len(tracks.along) // 100_000 + 1].copy()
     bead = float(np.median(steps[steps > 0])) if steps.any() else np.inf
     origin = tracks.place(run, along)[:, :2]
     view = tracks.heading(run, along, 3 * bead)[:, ::-1] * np.tile([[1, -1], [-1, 1]], (len(run) // 2, 1))

@@ -8,6 +8,7 @@ import numpy as np
 from zidw_db.arrays import Floats, Ints
 from zidw_db.core.lines.crossings import Crossings, find_crossings
 from zidw_db.core.lines.runs import (
+    batches,
     consecutive_pairs,
     distance_along,
     length,
@@ -48,7 +49,8 @@ class Tracks:
             points, label = points[moved], label[moved]
         first, last = run_bounds(label)
         sizes = last - first + 1
-        beads, run, soundings, pings = points, np.repeat(np.arange(len(sizes)), sizes), moved.astype(np.float64), 1
+        run: Ints = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+        beads, soundings, pings = points, moved.astype(np.float64), 1
         while not (steady := _straightness(beads, run) >= _STRAIGHT) and pings < _MOST_PINGS_PER_BEAD:
             pings *= 2
             counts = np.maximum(sizes // pings, np.minimum(sizes, 2))
@@ -69,9 +71,10 @@ class Tracks:
     def _segments(self, step: float) -> Ints:
         """The runs as segments about `step` long: the beads at their ends, of shape (n, 2)."""
         kept = np.ones(len(self.run), np.bool_)
-        kept[1:] = np.diff(np.floor(self.along / step)) > 0
+        for batch in batches(len(kept) - 1):
+            kept[1:][batch] = np.floor(self.along[1:][batch] / step) > np.floor(self.along[batch] / step)
         kept[np.concatenate(self.bounds)] = True
-        return consecutive_pairs(np.flatnonzero(kept).astype(np.int32), self.run[kept])
+        return consecutive_pairs(np.arange(len(kept), dtype=np.int32)[kept], self.run[kept])
 
     def place(self, run: Ints, along: Floats) -> Floats:
         """The points at these distances, held within their runs."""
