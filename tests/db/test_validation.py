@@ -34,7 +34,7 @@ def test_whole_lines_are_left_out_and_scored(db):
     assert [scores.rmse, scores.mae, scores.bias, scores.p95] == pytest.approx([0.4] * 4)
     assert np.isnan(scores.residuals[:, 3]).sum() == 102
     folds = db.execute("SELECT array_agg(DISTINCT fold) FROM zidw.residuals GROUP BY ST_X(geom) ORDER BY ST_X(geom)")
-    assert [fold for (fold,) in folds] == [[line % 5 + 1] for line in range(11)]
+    assert [fold for (fold,) in folds] == [[(10 - line) % 5 + 1] for line in range(11)]
 
 
 def test_a_rerun_replaces_the_row_and_dropping_the_survey_removes_it(db):
@@ -117,4 +117,5 @@ def test_the_bed_rises_to_the_shore(db, given):
     raster = read_surface(name, dsn=db)
     radius = np.hypot(*np.meshgrid(raster.x - EAST - 100, raster.y - NORTH - 50))
     assert np.abs(raster.z - (1.5 - 6 * (1 - radius / 130)))[radius < 125].max() < 0.25
-    assert scalar(db, "SELECT options -> 'shore_elevation' FROM zidw.surfaces") == given
+    options = scalar(db, "SELECT options FROM zidw.surfaces")
+    assert (options["shore_elevation"], options["shore_share"]) == (given, 1)

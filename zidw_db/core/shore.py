@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import shapely
 
-from zidw_db.arrays import Floats, Mask
+from zidw_db.arrays import Floats, Ints, Mask
 from zidw_db.core.lines.runs import length, quick_tree, spread, unit
 from zidw_db.core.options import option
 from zidw_db.core.survey import NO_LINE, Survey
@@ -21,6 +21,8 @@ _STRAIGHTNESS = 0.002
 _SHORTEST_CUT = 0.5
 # The bed beside a cut is about as deep as it is further in. Beside a bank it is shallower.
 _CUT_DEPTH_RATIO = 0.75
+_DEEPER_THAN_BANKS = 1.2
+# Drop over distance from the shore to a sounding. Anything steeper is a wall or a cut, and no slope to follow.
 _STEEPEST_BANK = 1.5
 
 
@@ -63,11 +65,21 @@ def with_shore(survey: Survey, options: ShoreOptions) -> Survey:
     )
 
 
+def shore_share(survey: Survey) -> float:
+    """How much of the outline `with_shore` has taken as data."""
+    return min(1.0, round(len(survey.shore) * _step(survey) / survey.water.length, 2))
+
+
+def _step(survey: Survey) -> float:
+    like_soundings = min(survey.sounding_spacing, survey.line_spacing / 2)
+    return max(survey.line_spacing / _POINTS_PER_SPACING, like_soundings, survey.water.length / _MOST_POINTS)
+
+
 def _bank_points(survey: Survey, options: ShoreOptions, soundings: Floats) -> Floats:
     if survey.water_is_derived:
         raise ZidwError("shore_elevation needs a coastline, and the site has none.", "Give one, or drop the option.")
     spacing = survey.line_spacing
-    step = max(spacing / _POINTS_PER_SPACING, min(survey.sounding_spacing, spacing / 2))
+    step = _step(survey)
     points, side, sides = _outline(survey.water, _STRAIGHTNESS * spacing, step)
     level = _levels(survey, options, points, step)
     tree = quick_tree(soundings[:, :2])
@@ -91,14 +103,13 @@ def _bank_points(survey: Survey, options: ShoreOptions, soundings: Floats) -> Fl
     return np.column_stack([points, level])[bank]
 
 
-def _outline(water: shapely.Geometry, tolerance: float, step: float) -> tuple[Floats, np.ndarray, Floats]:
+def _outline(water: shapely.Geometry, tolerance: float, step: float) -> tuple[Floats, Ints, Floats]:
     """Points about `step` apart, the straight side on which each lies, and the sides, with water on their left."""
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shapely.simplify(water, tolerance))))
     corners, ring = shapely.get_coordinates(rings, return_index=True)
     joined = ring[1:] == ring[:-1]
     starts, sides = corners[:-1][joined], np.diff(corners, axis=0)[joined]
     ends = np.cumsum(length(sides))
-    step = max(step, ends[-1] / _MOST_POINTS)
     counts = np.diff(np.floor(ends / step + 0.5), prepend=0).astype(np.int64)
     side, rank = spread(counts)
     return starts[side] + sides[side] * ((rank + 0.5) / counts[side])[:, np.newaxis], side, sides
@@ -118,13 +129,10 @@ def _levels(survey: Survey, options: ShoreOptions, points: Floats, step: float) 
     return np.append(known[:, 2], np.nan)[nearest]
 
 
-def _on_cuts(side: np.ndarray, lengths: Floats, depth: Floats, depth_further: Floats) -> Mask:
-    """A cut is a long, straight side beside which the bed is deep and does not rise."""
+def _on_cuts(side: Ints, lengths: Floats, depth: Floats, depth_further: Floats) -> Mask:
+    """A cut is a long, straight side towards which the bed does not rise, and stays deeper than beside the banks."""
     count, near, far = (np.bincount(side, values, len(lengths)) for values in (None, depth, depth_further))
-    cut = (lengths >= _SHORTEST_CUT) & (near > _CUT_DEPTH_RATIO * far) & (near > 1.25 * count * _typical(depth))
-    return cut[side]
-
-
-def _typical(depth: Floats) -> float:
-    """The depth at which the boat usually turned."""
-    return float(np.median(depth)) if len(depth) else 0.0
+    beside_banks = np.quantile(depth, 0.3) if len(depth) else 0.0
+    level = near > _CUT_DEPTH_RATIO * far
+    deep = near > _DEEPER_THAN_BANKS * count * beside_banks
+    return ((lengths >= _SHORTEST_CUT) & level & deep)[side]

@@ -12,9 +12,9 @@ from zidw_db.core.mask import PolygonMask
 from zidw_db.core.methods import find_method
 from zidw_db.core.model import Method, Model, Stage
 from zidw_db.core.options import parse_options
-from zidw_db.core.shore import ShoreOptions, with_shore
+from zidw_db.core.shore import ShoreOptions, shore_share, with_shore
 from zidw_db.core.survey import Survey
-from zidw_db.core.validation.calibration import calibrate
+from zidw_db.core.validation.calibration import Calibration, calibrate
 from zidw_db.core.validation.trials import TriedModel, plan_trials
 from zidw_db.core.validation.uncertainty import Uncertainty
 from zidw_db.core.work import Work
@@ -67,9 +67,7 @@ class FittedSurface:
             estimates = list(work.map(lambda trial: trial.estimates(fit), trials))
         calibration = calibrate(survey, trials, estimates, work)
         self._uncertainty = Uncertainty(survey, self.model, calibration, grid, work)
-        self.settings = self.model.settings | {"uncertainty": asdict(calibration)}
-        if len(survey.shore):
-            self.settings |= asdict(recipe.shore) | {"shore_points": len(survey.shore)}
+        self.settings = _described(self.model, calibration, survey, recipe)
         self._water = PolygonMask(survey.water)
 
     def at(self, x: Floats, y: Floats) -> Floats:
@@ -85,4 +83,20 @@ class FittedSurface:
         if not wet.any():
             return np.full((len(self.bands), *window.shape), np.nan, np.float32)
         z = self.model.window(window, wet)
-        return np.stack([z, self._uncertainty.window(window, np.isfinite(z))])
+        return np.stack([z, self._uncertainty.window(window, z)])
+
+
+def _described(model: Model, calibration: Calibration, survey: Survey, recipe: Recipe) -> dict[str, Any]:
+    settings = model.settings | {"uncertainty": asdict(calibration)}
+    warnings = list(settings.get("warnings", ()))
+    if not calibration.checks:
+        warnings.append("Too little of the survey can be left out, so band 2 is not calibrated. It is a rough guide.")
+    if len(survey.shore):
+        share = shore_share(survey)
+        settings |= asdict(recipe.shore) | {"shore_share": share}
+        if share < 0.99:
+            warnings.append(
+                f"The shore's elevation applies to {share:.0%} of the outline. The rest has no z, is far from the "
+                "soundings, or seems to be a wall or a cut across the water (see option shore_cuts)."
+            )
+    return settings | {"warnings": warnings} if warnings else settings

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 from zidw_db.arrays import Floats, Ints, Mask
 from zidw_db.core.channels import link_guides
-from zidw_db.core.lines.runs import quick_tree, unit
+from zidw_db.core.lines.runs import quick_tree, run_starts, unit
 from zidw_db.core.model import Stage
 from zidw_db.core.survey import NO_LINE, Survey
 from zidw_db.core.validation.subsets import evenly_picked, sounded, subset
@@ -45,7 +45,7 @@ class Folds:
         by_lines = lines >= _FEWEST_LINES and 2 * on_line.sum() > real.sum()
         neighbours, outer = _side_by_side(survey) if by_lines else (sparse.csr_array((lines, lines)), np.empty(0))
         outermost = np.isin(survey.line, outer)
-        line_fold = _ranks(neighbours) % count
+        line_fold = _ranks(neighbours) % count if by_lines else np.empty(0, np.int64)
         fold = np.full(len(on_line), NEVER)
         in_blocks = real & ~on_line if by_lines else real
         fold[in_blocks] = _blocks(survey.x[in_blocks], survey.y[in_blocks], survey.line_spacing, count)
@@ -91,14 +91,18 @@ def _side_by_side(survey: Survey) -> tuple[sparse.csr_array, Ints]:
 
 
 def _ranks(neighbours: sparse.csr_array) -> Ints:
-    """Steps from a first line, along the tree of closest neighbours. The pieces of a broken line get one rank."""
-    if not neighbours.nnz:
-        return np.arange(neighbours.shape[0])
-    tree = csgraph.minimum_spanning_tree(-sparse.csr_matrix(neighbours, dtype=np.float64))
-    tree = sparse.csr_matrix((abs(tree.data), tree.indices.astype(np.int32), tree.indptr.astype(np.int32)), tree.shape)
-    group = csgraph.connected_components(tree, directed=False)[1]
-    firsts = np.unique(group, return_index=True)[1]
-    steps = csgraph.dijkstra(tree, directed=False, indices=firsts, unweighted=True, min_only=True)
+    """Steps from an outermost line, from neighbour to neighbour. The pieces of a broken line get one rank."""
+    views = sparse.coo_matrix(neighbours)
+    most = neighbours.max(axis=1).toarray().ravel() if views.nnz else np.zeros(views.shape[0])
+    # A tie line sees a little of every line, and must not be a short cut between them.
+    close = 4 * views.data >= np.maximum(most[views.row], most[views.col])
+    pairs = views.row[close].astype(np.int32), views.col[close].astype(np.int32)
+    graph = sparse.csr_matrix((views.data[close], pairs), views.shape)
+    group = csgraph.connected_components(graph, directed=False)[1]
+    steps = np.zeros(len(group))
+    for _ in range(2):
+        furthest = np.lexsort((-steps, group))[run_starts(np.sort(group))]
+        steps = csgraph.dijkstra(graph, indices=furthest, unweighted=True, min_only=True)
     return steps.astype(np.int64) + group
 
 

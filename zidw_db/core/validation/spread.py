@@ -13,7 +13,7 @@ from zidw_db.arrays import Floats
 from zidw_db.core.lines.beads import batches
 from zidw_db.core.lines.runs import quick_tree
 from zidw_db.core.survey import Survey
-from zidw_db.core.validation.subsets import evenly_picked
+from zidw_db.core.validation.subsets import evenly_picked, sounded
 from zidw_db.core.work import Work
 
 STEP = 1 / 8
@@ -34,16 +34,23 @@ class Spread:
     def __init__(self, survey: Survey, work: Work) -> None:
         self._spacing = spacing = survey.line_spacing
         self._origin = np.array([survey.x.min(), survey.y.min()])
-        rows = evenly_picked(survey.x, survey.y, spacing * STEP / 2, _MOST_POINTS)
+        real = sounded(survey)
+        rows = evenly_picked(survey.x[real], survey.y[real], spacing * STEP / 2, _MOST_POINTS)
         points = np.column_stack([survey.x[rows], survey.y[rows]]) - self._origin
-        self._tree = quick_tree(points)
+        self._soundings = quick_tree(points)
+        self._shore = quick_tree(survey.shore[:, :2] - self._origin) if len(survey.shore) else None
         even = evenly_picked(points[:, 0], points[:, 1], spacing * STEP, _MOST_POINTS)
         self._roughness = _SmoothField(points[even], _roughness(points[even], survey.z[rows[even]], work), spacing)
         self._vertical_metre = survey.vertical_metre
 
     def distance(self, x: Floats, y: Floats) -> Floats:
         """To the nearest sounding, in line spacings."""
-        return self._tree.query(np.column_stack([x, y]) - self._origin)[0] / self._spacing
+        points = np.column_stack([x, y]) - self._origin
+        distance = self._soundings.query(points)[0]
+        if self._shore is not None:
+            # The shore fixes the edge, but says little of a cove that was never sounded.
+            distance = np.sqrt(distance * np.minimum(distance, self._shore.query(points)[0]))
+        return distance / self._spacing
 
     def variance(self, x: Floats, y: Floats, distance: Floats, relief: Floats) -> Floats:
         roughness = self._roughness.at(np.column_stack([x, y]) - self._origin) + np.nan_to_num(relief)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, sparse
 
-from zidw_db.arrays import Cells, Floats, Mask
+from zidw_db.arrays import Cells, Floats, Ints
 from zidw_db.core.grid import Grid
 from zidw_db.core.model import Model
 from zidw_db.core.survey import Survey
@@ -28,19 +28,20 @@ class Uncertainty:
         z = self._model.at(*stencil(x, y, self._line_spacing)).reshape(5, -1)
         return np.sqrt(self._variance(x, y, relief(z)))
 
-    def window(self, window: Grid, filled: Mask) -> Cells:
+    def window(self, window: Grid, elevations: Cells) -> Cells:
         """Worked out on nodes that are fixed to the whole grid, so that windows agree, and refined by a B-spline."""
-        grid, step = self._grid, self._cells_per_node
+        grid, step, filled = self._grid, self._cells_per_node, np.isfinite(elevations)
         rows, down = _refinement(grid.north - window.north, window.height, step)
         columns, across = _refinement(window.west - grid.west, window.width, step)
-        y, x = (grid.north - 0.5 - rows) * grid.cell, (grid.west + 0.5 + columns) * grid.cell
+        y, x = (window.north - 0.5 - rows) * grid.cell, (window.west + 0.5 + columns) * grid.cell
         needed = (across.T @ (down.T @ filled.astype(np.float32)).T).T > 0
 
-        z = np.full(needed.shape, np.nan)
-        i, j = np.nonzero(ndimage.binary_dilation(needed))
+        z = elevations[np.ix_(rows.clip(0, window.height - 1), columns.clip(0, window.width - 1))]
+        z[(rows < 0) | (rows >= window.height)] = z[:, (columns < 0) | (columns >= window.width)] = np.nan
+        i, j = np.nonzero(ndimage.binary_dilation(needed) & np.isnan(z))
         z[i, j] = self._model.at(x[j], y[i])
         i, j = np.nonzero(needed)
-        local = relief(np.stack([z[i, j], z[i, j + 1], z[i, j - 1], z[i - 1, j], z[i + 1, j]]))
+        local = relief(np.array([z[i, j], z[i, j + 1], z[i, j - 1], z[i - 1, j], z[i + 1, j]], np.float64))
         local *= (STEP * self._line_spacing / (step * grid.cell)) ** 2
 
         def refined(values: Floats) -> Cells:
@@ -60,9 +61,9 @@ class Uncertainty:
         return self._calibration.variance(self._spread.variance(x, y, self._spread.distance(x, y), local))
 
 
-def _refinement(first: int, count: int, step: int) -> tuple[Floats, sparse.csr_array]:
-    """Along one axis: the cells on which nodes lie, with a spare node at each end, and the weights that take the
-    nodes to `count` cells from `first`."""
+def _refinement(first: int, count: int, step: int) -> tuple[Ints, sparse.csr_array]:
+    """Along one axis: the cells on which nodes lie, counted from `first` and with a spare node at each end, and the
+    weights that take the nodes to `count` cells."""
     cells = first + np.arange(count)
     before, t = cells // step, cells % step / step
     if step == 1:
@@ -74,7 +75,7 @@ def _refinement(first: int, count: int, step: int) -> tuple[Floats, sparse.csr_a
     index = 1 + (before - before[0])[:, np.newaxis] + np.arange(taps)
     nodes = before[0] - reach - 1 + np.arange(index.max() + 2)
     matrix = weights.astype(np.float32).ravel(), index.ravel(), taps * np.arange(count + 1)
-    return nodes * float(step), sparse.csr_array(matrix, shape=(count, len(nodes)))
+    return nodes * step - first, sparse.csr_array(matrix, shape=(count, len(nodes)))
 
 
 def _rounded(cells: Cells) -> Cells:
