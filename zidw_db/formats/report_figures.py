@@ -107,7 +107,7 @@ def section_plots(profiles: Mapping[str, Mapping[str, np.ndarray]], length_unit:
 def residual_histogram(residuals: np.ndarray, unit: str) -> str:
     figure = Figure(figsize=(_WIDTH_INCHES, 2.4), layout="constrained")
     axes = figure.subplots()
-    axes.hist(residuals[np.isfinite(residuals)], 80, palettes.value_range(residuals), color=palettes.BED[1])
+    axes.hist(residuals[np.isfinite(residuals)], bins=80, range=palettes.value_range(residuals), color=palettes.BED[1])
     axes.set(xlabel=f"Estimate minus sounding, {unit}", ylabel="Soundings")
     return _data_uri(figure)
 
