@@ -1,6 +1,6 @@
 """Sparse Cholesky for nodes on a lattice: nested dissection, with LAPACK on the dense fronts.
 
-Strong anisotropy that turns from place to place stalls multigrid, and a general LU takes ten times as long. The
+A direct solve takes the same time whatever the anisotropy, and leaves no tolerance for tiles to disagree by. The
 order is found once for a mesh and serves every pass.
 """
 
@@ -153,7 +153,7 @@ def _find_fronts(
 
 @kernel()
 def _insertion_sort(values: Ints) -> None:
-    """The runs are short and partly sorted, and Numba's own sort takes seconds to compile."""
+    """The runs are short and partly sorted, and this compiles sooner than Numba's own sort."""
     for k in range(1, len(values)):
         value, place = values[k], k
         while place > 0 and values[place - 1] > value:

@@ -14,16 +14,16 @@ from zidw_db.core.methods.steered.spline import SLOPES
 
 _ISOTROPIC = np.array([1.0, 0.0, 1.0])
 _FIRST_DOUBT = 0.05
-_DIRECTION_WINDOW = 0.5
+_DIRECTION_WINDOW = 0.45
 _MID_GAP_EMPHASIS = 1.0
 _NOISE_SLOPE = 2.0
 _MOMENTUM = 0.5
 _DETAIL = 0.25
 # Roundness is the stiffness across the grain over that along it.
-_LEAST_ROUNDNESS = 0.012
+_LEAST_ROUNDNESS = 0.01
 _ROUNDNESS_POWER = 1.5
 _USUAL_CHANGE = 0.3
-_CHANGE_POWER = 1.3
+_ROUGHNESS_LIMITS = 0.5, 4
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,11 @@ class Lesson:
         change = detail_along_grain * spacing**2 / (variance + TINY)
         return cls(grain, change, along_grain / (whole + TINY), whole * spacing**2, middles)
 
+    @property
+    def roughness(self) -> Floats:
+        """1 for a usual bed, and more where neighbouring lines show different features."""
+        return np.clip(self.change / _USUAL_CHANGE, *_ROUGHNESS_LIMITS)
+
     def carried_on(self, earlier: "Lesson") -> "Lesson":
         """The grain turns slowly towards an oblique channel, so each step is taken a little further."""
         return replace(self, grain=self.grain + _MOMENTUM * (self.grain - earlier.grain))
@@ -79,7 +84,7 @@ class Lesson:
     def stiffness(self) -> Floats:
         """A tensor with determinant 1, stiff along the grain as far as that is coherent and its features persist."""
         cosine, sine, coherence = _axis(self.grain)
-        least = _LEAST_ROUNDNESS * np.clip(self.change / _USUAL_CHANGE, 0.5, 4) ** _CHANGE_POWER
+        least = _LEAST_ROUNDNESS * self.roughness
         roundness = least + (1 - least) * ((1 - coherence) / (1 + coherence)) ** _ROUNDNESS_POWER
         mean, excess = (1 + roundness) / 2, (1 - roundness) / 2
         entries = np.column_stack([mean - excess * cosine, -excess * sine, mean + excess * cosine])

@@ -16,7 +16,7 @@ from zidw_db.core.lines.runs import length, spread
 from zidw_db.core.mask import PolygonMask, segments
 
 # The corners of an element, in the order of `Mesh.corners`.
-CORNER_X, CORNER_Y = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
+_CORNER_X, _CORNER_Y = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
 _TOUCHING = 1e-9
 _BLUR_ROUNDS = 2
 
@@ -79,8 +79,8 @@ class Mesh:
         self.corners = corners.reshape(-1, 4)
         self.bodies, self.body = _components(np.hstack([east, north]), self.size)
         self.node_x, self.node_y, self.node_body = np.empty((3, self.nodes), np.int64)
-        self.node_x[self.corners] = self.column[:, None] + CORNER_X
-        self.node_y[self.corners] = self.row[:, None] + CORNER_Y
+        self.node_x[self.corners] = self.column[:, None] + _CORNER_X
+        self.node_y[self.corners] = self.row[:, None] + _CORNER_Y
         self.node_body[self.corners] = self.body[:, None]
         self.valence = np.bincount(corners, minlength=self.nodes)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from zidw_db.arrays import Floats
+from zidw_db.core.methods.steered.banks_and_guides import Banks, Guides
 from zidw_db.core.methods.steered.grain import Lesson
-from zidw_db.core.methods.steered.lines import Banks, Guides
 from zidw_db.core.methods.steered.mesh import Mesh
 from zidw_db.core.methods.steered.patch import Patch
 from zidw_db.core.methods.steered.soundings import TINY, Soundings
@@ -13,14 +13,17 @@ from zidw_db.core.methods.steered.tiling import Tile
 from zidw_db.core.work import Work
 
 # Weights are for a line spacing of 1, and are scaled to the mesh so that its cell size changes little.
-_TENSION = 16.0
+_TENSION = 10.0
+_TENSION_POWER = 0.7
 _SLACK_AT_SHORE = 0.6
-_SOUNDING_WEIGHT = 16e3
+_SOUNDING_WEIGHT = 20e3
 _LEAST_SOUNDING_WEIGHT = 100.0
 _NOISE_SLACK = 0.2
+_LIFT_ONSET = 0.1
 _WANDER = 2.4
 _WANDER_POWER = 1.5
-_FURTHEST_WANDER = 1.5
+_FURTHEST_LIFT_ONSET = 0.1
+_WANDER = 1.5
 _COARSENING = 2.0
 
 
@@ -53,9 +56,8 @@ class _Problem:
         self._drawn = self._banks.grain + self._guides.grain
         self._spline = Spline(self.mesh)
         # Tension levels the bed off beyond the last sounding, where a bank goes on rising.
-        self._tension = (
-            _TENSION / tile.spacing**2 * (1 - _SLACK_AT_SHORE * np.exp(-self._banks.distance / tile.spacing))
-        )
+        near_shore = np.exp(-self._banks.distance / tile.spacing)
+        self._tension = _TENSION / self.soundings.gap**2 * (1 - _SLACK_AT_SHORE * near_shore)
 
     def first_lesson(self) -> Lesson:
         return Lesson.before_any_pass(self._drawn)
@@ -77,11 +79,11 @@ class _Problem:
         scale = self._spacing**3 * soundings.crowding
         noise = _NOISE_SLACK * (soundings.noise * self._spacing) ** 2 / (lesson.relief + TINY)
         slack = np.minimum(scale / _SOUNDING_WEIGHT + noise, scale / _LEAST_SOUNDING_WEIGHT)
-        # A bank only ever lifts the bed.
-        lift = banks.pull * np.clip(
-            (banks.level - lesson.z) / (0.1 * np.sqrt(lesson.relief.clip(TINY, 1 / TINY))), 0, 1
-        )
-        return self._spline.solve(lesson.stiffness(), self._tension, soundings.springs, 1 / slack, lift, banks.level)
+        tension = self._tension * lesson.roughness**_TENSION_POWER
+        # A bank only ever lifts the bed, and not before there is a surface to compare it with.
+        shortfall = np.maximum(banks.level - lesson.z, 0)
+        lift = banks.pull * np.minimum(shortfall / (_LIFT_ONSET * np.sqrt(lesson.relief) + TINY), 1)
+        return self._spline.solve(lesson.stiffness(), tension, soundings.springs, 1 / slack, lift, banks.level)
 
     def softened(self, z: Floats, lesson: Lesson) -> Floats:
         """Far from a line, a feature may lie to either side of where it was drawn: the best guess is the mean."""

@@ -23,7 +23,7 @@ _MEDIAN_TO_DEVIATION = 1.4826
 @dataclass(frozen=True)
 class SteeredOptions:
     passes: int = option(
-        5, "How many times the grain is learnt from the last surface. 0 keeps to banks and channels.", least=0, most=50
+        6, "How many times the grain is learnt from the last surface. 0 keeps to banks and channels.", least=0, most=50
     )
     working_cell: float | None = option(
         None,

@@ -13,7 +13,7 @@ _PARTS_PER_CELL = 3
 _NARROWEST_TREND = 0.05
 _GAP_WINDOW = 0.7
 _GAP_LIMITS = 0.5, 2.5
-_GAP_POWER = 0.7
+_GAP_POWER = 0.5
 _TREND_POWER = 8
 # A share of the distance from the mean to the highest or the lowest sounding.
 _OVERSHOOT = 0.25

@@ -1,4 +1,4 @@
-"""The grain that banks, channels and ridges suggest. Their weights are beside 1 for the slopes of the bed itself."""
+"""The grain that banks, channels and ridges suggest. At most, each weighs as much as the bed's own slopes."""
 
 import numpy as np
 import shapely
@@ -10,8 +10,7 @@ from zidw_db.core.methods.steered.mesh import Mesh
 from zidw_db.core.methods.steered.soundings import TINY, Soundings
 from zidw_db.core.methods.steered.tiling import Tile
 
-_BANK_WEIGHT = 1.0
-_SHORE_PULL = 300.0
+_SHORE_PULL = 600.0
 _SHORE_RISE = 0.4
 # In line spacings.
 _BESIDE_SHORE = 0.1
@@ -37,7 +36,7 @@ class Banks:
         rise = np.maximum(level - mean, 0) ** 2
         certainty = rise / (rise + variance + TINY)
 
-        weight = _BANK_WEIGHT * certainty * np.exp(-self.distance / (_BANK_FADE * soundings.gap))
+        weight = certainty * np.exp(-self.distance / (_BANK_FADE * soundings.gap))
         self.grain = _spread_out(mesh, edge, _BANK_SMOOTHING * soundings.gap) * weight[:, None]
         self.level = level + _SHORE_RISE * np.sqrt(variance)
         """The height to which the bed rises at a bank that no line comes near."""
