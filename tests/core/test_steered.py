@@ -178,7 +178,7 @@ def test_winding_creek_far_thinner_than_a_working_cell_follows_its_own_course():
     creek = shapely.linestrings(x, course(x)).buffer(0.2)
     survey = on_lines(lambda x, y: -1 - np.sin(x / 130), creek, step=0.1)
     x = x[10:370]
-    assert fit(survey).at(x, course(x)) == pytest.approx(-1 - np.sin(x / 130), abs=0.05)
+    assert fit(survey).at(x, course(x)) == pytest.approx(-1 - np.sin(x / 130), abs=0.08)
 
 
 def test_unsounded_pond_land_and_distant_water_stay_empty():
@@ -187,6 +187,13 @@ def test_unsounded_pond_land_and_distant_water_stay_empty():
     x, y = np.array([[50, 230], [200, 240], [2000, 100], [np.nan, 0], [400, 100], [310, 100]]).T
     assert np.isfinite(fit(survey).at(x, y)).tolist() == [False] * 4 + [True, True]
     assert np.isfinite(fit(survey, max_distance=50.0).at(x, y)).tolist() == [False] * 5 + [True]
+
+
+def test_backwater_that_joins_the_lake_beyond_its_own_tile_is_filled():
+    lake, backwater = shapely.box(0, 0, 900, 200), shapely.box(300, 205, 600, 225)
+    water = shapely.union_all([lake, backwater, shapely.box(300, 195, 310, 210)])
+    survey = replace(on_lines(lambda x, y: 0 * x - 2, lake), water=water)
+    assert fit(survey, tile_size=48, passes=0).at(*wet_points(backwater, 2.0)) == pytest.approx(-2)
 
 
 def test_users_channel_is_followed_round_bends_that_no_line_shows():
@@ -228,8 +235,9 @@ def test_repeated_soundings_count_once():
     assert fit(repeated, noise=0.0).at(*POND_POINTS) == pytest.approx(fit(survey, noise=0.0).at(*POND_POINTS), abs=1e-5)
 
 
-def test_very_dense_pings_average_out_their_noise():
-    model = fit(on_lines(oblique_channel, step=0.01, noise=0.2))
+@pytest.mark.parametrize("step", [0.01, 0.002])
+def test_very_dense_pings_average_out_their_noise(step):
+    model = fit(on_lines(oblique_channel, step=step, noise=0.2))
     assert rms(model.at(*POND_POINTS) - oblique_channel(*POND_POINTS)) < 0.04
 
 

@@ -4,10 +4,13 @@ A direct solve takes the same time whatever the anisotropy, and leaves no tolera
 order is found once for a mesh and serves every pass.
 """
 
+from typing import Any
+
 import llvmlite.binding
 import numpy as np
 from numba import types
 from numba.extending import get_cython_function_address
+from numpy.typing import NDArray
 
 from zidw_db.arrays import Floats, Ints
 from zidw_db.core.compiled import kernel
@@ -18,7 +21,7 @@ _SEPARATOR_WIDTH = 2
 _LOWER, _RIGHT, _TRANSPOSED, _PLAIN = (ord(letter) for letter in "LRTN")
 
 
-def _fortran(library: str, name: str, arguments: int) -> types.ExternalFunction:
+def _fortran(library: str, name: str, arguments: int) -> Any:
     """Bound by name, because Numba cannot cache a kernel that holds an address."""
     llvmlite.binding.add_symbol(f"zidw_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name))
     return types.ExternalFunction(f"zidw_{name}", types.void(*[types.uintp] * arguments))
@@ -226,7 +229,7 @@ def _factorise(
 
 
 @kernel()
-def _eliminate(panel: Floats, update: Floats, own: int, rim: int, integers: Ints, reals: Floats) -> bool:
+def _eliminate(panel: Floats, update: Floats, own: int, rim: int, integers: NDArray[np.int32], reals: Floats) -> bool:
     """Factorise a front's own columns and subtract their product from `update`. Fortran takes all by address."""
     for k, value in enumerate((own, rim, own + rim, 0)):
         integers[k] = value

@@ -130,7 +130,11 @@ class Mesh:
 
     def to_nodes(self, values: Floats) -> Floats:
         """The mean of the elements round each node."""
-        return np.bincount(self.corners.ravel(), np.repeat(values, 4), self.nodes) / self.valence
+        return self.node_sums(np.repeat(values, 4)) / self.valence
+
+    def node_sums(self, by_corner: Floats) -> Floats:
+        """Four values for each element, added up by node."""
+        return np.asarray(np.bincount(self.corners.ravel(), by_corner.ravel(), self.nodes), np.float64)
 
 
 def _expand(first: Ints, count: Ints) -> tuple[Ints, Ints]:
@@ -168,7 +172,7 @@ class _Edge:
             points += [met - step, met + step]
         on_edge = np.vstack(points)
         self.points = on_edge[((on_edge >= 0) & (on_edge < [width, height])).all(axis=1)]
-        self.cells = np.floor(self.points).astype(np.int64) @ [1, width]
+        self.cells: Ints = np.floor(self.points).astype(np.int64) @ np.array([1, width])
 
         upright, level = crossings
         nodes = Grid(1.0, 0, height + 1, width + 1, height + 1)

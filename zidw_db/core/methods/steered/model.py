@@ -31,14 +31,16 @@ class Steered(Model):
         settings = resolve(survey, options, cell_size)
         self.settings = asdict(settings)
         self._passes, self._work = settings.passes, work
-        self._tiling = Tiling(survey, settings)
+        self._tiling = Tiling(survey, settings, work)
         keys = self._tiling.keys()
         windows = zip(keys, work.map(self._tiling.window, keys), strict=True)
         self._windows = {key: window for key, window in windows if window is not None}
         cells = [window.width * window.height for window in self._windows.values()] or [1]
         solving = max(cells) * _SOLVING_BYTES_PER_CELL
         work.require_memory(
-            solving, "One tile of the steered spline", "Use a smaller tile_size or a larger working_cell"
+            solving,
+            "One tile of the steered spline",
+            "Use a smaller tile_size or max_distance, or a larger working_cell",
         )
         self._solvers = threading.Semaphore(max(int(_FOR_SOLVING * work.memory_bytes / solving), 1))
         self._most_kept = max(int(_FOR_SOLVED * work.memory_bytes / (np.mean(cells) * _SOLVED_BYTES_PER_CELL)), 4)
@@ -60,7 +62,7 @@ class Steered(Model):
             try:
                 with self._solvers:
                     tile = self._tiling.tile(self._windows[key])
-                    mine.set_result(tile and fit_tile(tile, self._passes, self._work))
+                    mine.set_result(None if tile is None else fit_tile(tile, self._passes, self._work))
             except BaseException as error:
                 mine.set_exception(error)
         return future.result()
@@ -70,7 +72,7 @@ class Steered(Model):
         heights = np.full(len(x), np.nan)
         finite = np.flatnonzero(np.isfinite(x + y))
         x, y = across.to_cells(x), up.to_cells(y)
-        home = up.tile_at(y[finite]) * across.count + across.tile_at(x[finite])
+        home = self._tiling.homes(x[finite], y[finite])
         order = np.argsort(home, kind="stable")
         for points in np.split(finite[order], run_starts(home[order]))[1:]:
             heights[points] = self._blend(x[points], y[points])

@@ -22,9 +22,7 @@ _NOISE_SLACK = 0.2
 _LIFT_ONSET = 0.1
 _WANDER = 2.4
 _WANDER_POWER = 1.5
-_FURTHEST_LIFT_ONSET = 0.1
-_WANDER = 1.5
-_COARSENING = 2.0
+_FURTHEST_WANDER = 1.5
 
 
 def fit_tile(tile: Tile, passes: int, work: Work) -> Patch:
@@ -33,7 +31,7 @@ def fit_tile(tile: Tile, passes: int, work: Work) -> Patch:
     fine = _Problem(tile)
     lesson = fine.first_lesson()
     if passes:
-        coarse = _Problem(tile.coarsened(_COARSENING))
+        coarse = _Problem(tile.coarsened())
         lesson = coarse.handed_on(coarse.learn(passes, work), fine)
     work.checkpoint()
     lesson = fine.with_users_lines(lesson)

@@ -1,6 +1,7 @@
 """A solved tile, read between its nodes by bicubic patches, so that the working grid leaves no facets."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zidw_db.arrays import Cells, Floats, Ints, Mask
 from zidw_db.core.compiled import kernel
@@ -45,7 +46,15 @@ def _second_differences(mesh: Mesh, z: Floats, sides: tuple[tuple[int, int], ...
 
 
 @kernel()
-def _hermite(x: Floats, y: Floats, elements: Ints, corners: Ints, body: Ints, nodes: Cells, planes: Floats) -> Floats:
+def _hermite(
+    x: Floats,
+    y: Floats,
+    elements: Ints,
+    corners: NDArray[np.int32],
+    body: NDArray[np.int32],
+    nodes: Cells,
+    planes: Floats,
+) -> Floats:
     heights = np.full(len(x), np.nan)
     for k in range(len(x)):
         element = elements[k]

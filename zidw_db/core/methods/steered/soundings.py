@@ -5,10 +5,9 @@ import numpy as np
 from zidw_db.arrays import Floats, Ints
 from zidw_db.core.methods.steered.mesh import Mesh
 from zidw_db.core.methods.steered.spline import Springs
-from zidw_db.core.methods.steered.tiling import Tile
+from zidw_db.core.methods.steered.tiling import PARTS_PER_CELL, Tile
 
 TINY = 1e-24
-_PARTS_PER_CELL = 3
 # In line spacings.
 _NARROWEST_TREND = 0.05
 _GAP_WINDOW = 0.7
@@ -34,7 +33,7 @@ class Soundings:
         np.minimum.at(self._lowest, body, self.z)
         np.maximum.at(self._highest, body, self.z)
         self.springs = Springs.at_points(mesh, self.element, points, self.z)
-        shares = np.bincount(mesh.corners[self.element].ravel(), mesh.shapes(self.element, points).ravel(), mesh.nodes)
+        shares = mesh.node_sums(self.springs.matrices.reshape(-1, 4, 4).sum(axis=2))
         self.crowding = np.maximum(mesh.to_elements(shares**2) / (mesh.to_elements(shares) + TINY), 1)
         """By element: how many of these points share a node."""
         self.distance = np.minimum(mesh.distance_to(points), sum(mesh.shape))
@@ -57,12 +56,12 @@ class Soundings:
 def _thinned(mesh: Mesh, tile: Tile) -> tuple[Ints, Floats, Floats]:
     element = mesh.locate(*tile.points.T)
     wet = element >= 0
-    part = (tile.points[wet] % 1 * _PARTS_PER_CELL).astype(np.int64) @ [1, _PARTS_PER_CELL]
-    key = element[wet] * _PARTS_PER_CELL**2 + part
+    part = (tile.points[wet] % 1 * PARTS_PER_CELL).astype(np.int64) @ [1, PARTS_PER_CELL]
+    key = element[wet] * PARTS_PER_CELL**2 + part
     counts = np.bincount(key)
     used = np.flatnonzero(counts)
     x, y, z = (np.bincount(key, values[wet])[used] / counts[used] for values in (*tile.points.T, tile.z))
-    return used // _PARTS_PER_CELL**2, np.column_stack([x, y]), z
+    return used // PARTS_PER_CELL**2, np.column_stack([x, y]), z
 
 
 def _trends(body: Ints, bodies: int, points: Floats, z: Floats, narrowest: float) -> Floats:

@@ -68,7 +68,7 @@ class Spline:
         )
         matrix = _square(*self._near, stiffness, self._node_weights, lower_order, *self._far)
         loads = springs.loads * weight[:, None] + (pull * level / 4)[:, None]
-        return self._dissection.solve(matrix, np.bincount(corners.ravel(), loads.ravel()))
+        return self._dissection.solve(matrix, self._mesh.node_sums(loads))
 
 
 @kernel()

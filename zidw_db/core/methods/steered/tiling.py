@@ -1,26 +1,33 @@
 """Cuts a survey into overlapping tiles. Lengths are in working cells, from a corner that moves with the soundings."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain, product
 
 import numpy as np
 import shapely
 from scipy import ndimage
 
-from zidw_db.arrays import Floats, Ints
+from zidw_db.arrays import Floats, Ints, Mask
 from zidw_db.core.grid import Grid
+from zidw_db.core.lines.runs import run_starts
 from zidw_db.core.mask import PolygonMask, segments
 from zidw_db.core.methods.steered.settings import Settings
-from zidw_db.core.survey import Survey
+from zidw_db.core.survey import Guide, Survey
+from zidw_db.core.work import Work
 
 Key = tuple[int, int]
 
+# Soundings are averaged over this many parts of a cell's side.
+PARTS_PER_CELL = 3
 # In line spacings: half the width of the band in which two tiles blend, and what a tile sees beyond that band.
 _BLEND = 0.5
 _MARGIN = 1.5
 # Keeps round coordinates off the sides of cells, where rounding would decide which cell they fall in.
 _OFFSET = 0.38196601
-_CHUNK = 1_000_000
+_COARSENING = 2
+_CHUNK = 500_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,8 @@ class Tile:
     reach: float
     noise: float
 
-    def coarsened(self, factor: float) -> "Tile":
+    def coarsened(self) -> "Tile":
+        factor = _COARSENING
         return replace(
             self,
             shape=(math.ceil(self.shape[0] / factor), math.ceil(self.shape[1] / factor)),
@@ -85,105 +93,131 @@ class Axis:
 
     def span(self, tile: int, margin: float) -> tuple[int, int]:
         beyond = math.ceil(self.blend + margin)
-        return max(tile * self.side - beyond, 0), min((tile + 1) * self.side + beyond, self.count * self.side)
+        # All tiles start on one coarse lattice, so that they learn alike where they overlap.
+        start = (tile * self.side - beyond) // _COARSENING * _COARSENING
+        return max(start, 0), min((tile + 1) * self.side + beyond, self.count * self.side)
 
 
 class Tiling:
-    def __init__(self, survey: Survey, settings: Settings) -> None:
-        self._survey, self._noise = survey, settings.noise
+    def __init__(self, survey: Survey, settings: Settings, work: Work) -> None:
+        self._survey, self._noise, self._work = survey, settings.noise, work
         self._spacing = settings.line_spacing / settings.working_cell
         self._reach = settings.max_distance / settings.working_cell
         bounds = survey.water.bounds
         self.x, self.y = _axis(survey.x, bounds[::2], settings), _axis(survey.y, bounds[1::2], settings)
         self._water = shapely.transform(survey.water, self._to_cells)
         self._mask = PolygonMask(self._water)
-        self._guides = np.vstack(
-            [np.empty((0, 6))]
-            + [
-                self._pieces(guide.points, guide.confidence, guide.manual)
-                for guide in survey.guides
-                if len(guide.points) > 1
-            ]
-        )
-        homes = np.concatenate([self._homes(slice(start, start + _CHUNK)) for start in range(0, len(survey.x), _CHUNK)])
+        guides = [self._pieces(guide) for guide in survey.guides if len(guide.points) > 1]
+        self._guides = np.vstack([np.empty((0, 6)), *guides])
+        chunks = (self._points(slice(start, start + _CHUNK)) for start in range(0, len(survey.x), _CHUNK))
+        homes = np.concatenate([self.homes(*points.T) for points in chunks])
         self._order = np.argsort(homes, kind="stable")
-        self._occupied, starts = np.unique(homes[self._order], return_index=True)
-        self._starts = np.append(starts, len(homes))
+        starts = run_starts(homes[self._order])
+        self._occupied, self._starts = homes[self._order[starts]], np.append(starts, len(homes))
 
-    def _to_cells(self, points: Floats) -> Floats:
-        return np.column_stack([self.x.to_cells(points[:, 0]), self.y.to_cells(points[:, 1])])
-
-    def _pieces(self, points: Floats, confidence: float, manual: bool) -> Floats:
-        pieces = segments(shapely.segmentize(shapely.linestrings(self._to_cells(points)), 1.0))
-        return np.column_stack([pieces, np.tile([confidence, manual], (len(pieces), 1))])
-
-    def _homes(self, rows: slice) -> Ints:
-        column, row = (
-            self.x.tile_at(self.x.to_cells(self._survey.x[rows])),
-            self.y.tile_at(self.y.to_cells(self._survey.y[rows])),
-        )
-        return row * self.x.count + column
+    def homes(self, x: Floats, y: Floats) -> Ints:
+        """The number of the tile that each point lies in, row by row."""
+        return self.y.tile_at(y) * self.x.count + self.x.tile_at(x)
 
     def keys(self) -> list[Key]:
         """The tiles that may lie within reach of a sounding."""
         keys: set[Key] = set()
         for home in self._occupied.tolist():
             row, column = divmod(home, self.x.count)
-            columns, rows = (
-                self.x.tiles_over(*self.x.span(column, self._reach)),
-                self.y.tiles_over(*self.y.span(row, self._reach)),
-            )
-            keys.update((i, j) for i in columns for j in rows)
+            columns = self.x.tiles_over(*self.x.span(column, self._reach))
+            keys.update(product(columns, self.y.tiles_over(*self.y.span(row, self._reach))))
         return sorted(keys)
 
     def window(self, key: Key) -> Grid | None:
         """The cells that a tile solves, more where its water lies far from the soundings. None if it has none."""
-        widest = self._window(key, self._reach)
-        # Blocks of half a line spacing are fine enough to measure gaps.
-        blocks = Grid.covering(widest.bounds, self._spacing / 2)
-        row, column = (np.rint(index).astype(np.int64) for index in blocks.locate(*self._soundings(widest)[0].T))
-        if not len(row):
+        own = shapely.box(*self._window(key, 0).bounds)
+        if not own.intersects(self._water):
             return None
-        empty = np.ones(blocks.shape, np.bool_)
-        empty[row.clip(0, blocks.height - 1), column.clip(0, blocks.width - 1)] = False
-        west, south, east, north = self._window(key, 0).bounds
-        own = np.outer((blocks.y > south) & (blocks.y < north), (blocks.x > west) & (blocks.x < east))
-        gaps = ndimage.distance_transform_edt(empty)[own & ndimage.binary_dilation(self._mask.cells(blocks) | ~empty)]
-        gap = min(gaps.max(initial=0) * blocks.cell, self._reach)
-        return self._window(key, _MARGIN * self._spacing + gap)
+        widest = self._window(key, _MARGIN * self._spacing + self._reach)
+        # Blocks of half a line spacing are fine enough to measure gaps.
+        blocks = Grid.covering(widest.bounds, self._spacing / 2).padded(1)
+        samples = np.full((*blocks.shape, 2), np.nan)
+        for points, _ in self._soundings(widest):
+            samples[tuple(np.rint(blocks.locate(*points.T)).astype(np.int64))] = points
+        empty = np.isnan(samples[..., 0])
+        if empty.all():
+            return None
+        wet = ndimage.binary_dilation(self._mask.cells(blocks) | ~empty) & PolygonMask(own).cells(blocks)
+        gap = ndimage.distance_transform_edt(empty)[wet].max(initial=0) * blocks.cell
+        window = self._window(key, _MARGIN * self._spacing + min(gap, self._reach))
+        # Water behind a spit may be near soundings that it joins only further out.
+        frame = shapely.box(*window.bounds)
+        parts = self._water_in(frame)
+        cut_off = parts[shapely.intersects(parts, own) & ~shapely.contains_properly(frame, parts)]
+        return window if shapely.intersects(cut_off, shapely.multipoints(samples[~empty])).all() else widest
+
+    def tile(self, window: Grid) -> Tile | None:
+        """None where the window has no soundings in water."""
+        corner = np.array(window.bounds[:2])
+        # Far enough out that no mesh of the tile meets the cut.
+        parts = self._water_in(shapely.box(*window.padded(4).bounds))
+        water = shapely.transform(shapely.MultiPolygon(list(parts)), lambda points: points - corner)
+        points, z = _gathered(((points - corner, z) for points, z in self._soundings(window)), window.shape)
+        shapely.prepare(water)
+        if not any(shapely.intersects_xy(water, some).any() for some in (points[::1000], points)):
+            return None
+        guides = self._guides[_inside(self._guides[:, :2], window)] - [*corner, *corner, 0, 0]
+        return Tile(window.shape, water, points, z, guides, self._spacing, self._reach, self._noise)
 
     def _window(self, key: Key, margin: float) -> Grid:
         (west, east), (south, north) = self.x.span(key[0], margin), self.y.span(key[1], margin)
         return Grid(1.0, west, north, east - west, north - south)
 
-    def _soundings(self, window: Grid) -> tuple[Floats, Floats]:
+    def _water_in(self, frame: shapely.Geometry) -> np.ndarray:
+        parts = shapely.get_parts(shapely.intersection(self._water, frame))
+        return parts[shapely.area(parts) > 0]
+
+    def _soundings(self, window: Grid) -> Iterator[tuple[Floats, Floats]]:
+        """Positions and elevations, a chunk at a time."""
         west, south, east, north = window.bounds
         columns = self.x.tiles_over(west, east)
         homes = np.add.outer(np.array(self.y.tiles_over(south, north)) * self.x.count, [columns.start, columns.stop])
-        points, z = [], []
         for start, end in self._starts[np.searchsorted(self._occupied, homes)]:
-            rows = self._order[start:end]
-            x, y = self.x.to_cells(self._survey.x[rows]), self.y.to_cells(self._survey.y[rows])
-            inside = (x >= west) & (x < east) & (y >= south) & (y < north)
-            points.append(np.column_stack([x[inside], y[inside]]))
-            z.append(self._survey.z[rows[inside]])
-        return np.vstack(points), np.concatenate(z)
+            for first in range(start, end, _CHUNK):
+                self._work.checkpoint()
+                rows = self._order[first : min(first + _CHUNK, end)]
+                points = self._points(rows)
+                inside = _inside(points, window)
+                yield points[inside], self._survey.z[rows[inside]]
 
-    def tile(self, window: Grid) -> Tile | None:
-        """None where the window has no soundings in water."""
-        west, south, east, north = window.bounds
-        corner = np.array([west, south])
-        # Far enough out that no mesh of the tile meets the cut.
-        frame = shapely.box(west - 4, south - 4, east + 4, north + 4)
-        parts = shapely.get_parts(shapely.intersection(self._water, frame))
-        water = shapely.transform(shapely.MultiPolygon(list(parts[shapely.area(parts) > 0])), lambda xy: xy - corner)
-        points, z = self._soundings(window)
-        shapely.prepare(water)
-        if not any(shapely.intersects_xy(water, some - corner).any() for some in (points[::1000], points)):
-            return None
-        near = (self._guides[:, :2] >= corner).all(axis=1) & (self._guides[:, :2] < [east, north]).all(axis=1)
-        guides = self._guides[near] - [west, south, west, south, 0, 0]
-        return Tile(window.shape, water, points - corner, z, guides, self._spacing, self._reach, self._noise)
+    def _points(self, rows: Ints | slice) -> Floats:
+        return np.column_stack([self.x.to_cells(self._survey.x[rows]), self.y.to_cells(self._survey.y[rows])])
+
+    def _to_cells(self, points: Floats) -> Floats:
+        return np.column_stack([self.x.to_cells(points[:, 0]), self.y.to_cells(points[:, 1])])
+
+    def _pieces(self, guide: Guide) -> Floats:
+        pieces = segments(shapely.segmentize(shapely.linestrings(self._to_cells(guide.points)), 1.0))
+        return np.column_stack([pieces, np.tile([guide.confidence, guide.manual], (len(pieces), 1))])
+
+
+def _inside(points: Floats, window: Grid) -> Mask:
+    west, south, east, north = window.bounds
+    x, y = points.T
+    return (x >= west) & (x < east) & (y >= south) & (y < north)
+
+
+def _gathered(chunks: Iterator[tuple[Floats, Floats]], shape: tuple[int, int]) -> tuple[Floats, Floats]:
+    """The soundings as they are or, where that would take much memory, their means over parts of cells."""
+    held = [(np.empty((0, 2)), np.empty(0))]
+    for chunk in chunks:
+        held.append(chunk)
+        if sum(len(z) for _, z in held) > _CHUNK:
+            break
+    else:
+        return np.vstack([points for points, _ in held]), np.concatenate([z for _, z in held])
+    sums = np.zeros((4, shape[0] * shape[1] * PARTS_PER_CELL**2))
+    for points, z in chain(held, chunks):
+        part = (points * PARTS_PER_CELL).astype(np.int64) @ np.array([1, shape[1] * PARTS_PER_CELL])
+        for total, values in zip(sums, (*points.T, z, 1.0), strict=True):
+            np.add.at(total, part, values)
+    used = sums[:, sums[3] > 0]
+    return (used[:2] / used[3]).T, used[2] / used[3]
 
 
 def _axis(coordinates: Floats, water: tuple[float, ...], settings: Settings) -> Axis:
