@@ -135,3 +135,9 @@ def test_a_cloud_with_no_bed_class_needs_classes(tmp_path):
 def test_a_cloud_that_is_cut_short_is_refused(tmp_path, name, lost):
     with pytest.raises(ZidwError, match="cut short"):
         read(write(tmp_path, point_cloud(tmp_path / name, [2]).read_bytes()[:-lost], name))
+
+
+def test_a_header_that_claims_endless_records_is_refused(tmp_path):
+    content = point_cloud(tmp_path / "a.las", [2]).read_bytes()
+    with pytest.raises(ZidwError, match="more records than it can hold"):
+        read(write(tmp_path, content[:100] + b"\xff" * 4 + content[104:], "a.las"))

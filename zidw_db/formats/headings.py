@@ -32,7 +32,7 @@ _WHOLE_NAMES = {
 # These may stand anywhere in a name, as in "corrected depth" or bed_elevation.
 _Z_WORDS = {
     "depth": r"(water)?(depths?|dep|dpt|soundings?|(wasser)?tiefe|profondeur|profundidade?|profondita|diepte)",
-    "elevation": r"(bed)?(elev|elevations?|elevacion|el|heights?|ht|h|level|alt|altitude|rl|hohe|hoogte|cota)|bed",
+    "elevation": r"(bed)?(ele|elev|elevations?|elevacion|el|heights?|ht|h|level|alt|altitude|rl|hohe|hoogte|cota)|bed",
     "z": r"z|zcoord|bathy|bathymetry",
 }
 _NOT_THE_BED = re.compile(

@@ -1,5 +1,6 @@
 """Soundings from LAS and LAZ point clouds."""
 
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -16,6 +17,8 @@ from zidw_db.formats.sources import Source
 _BED = {2, 40}
 _UNCLASSIFIED = {0, 1}
 _NOISE = {7, 18}
+_LONGEST_HEADER = 375
+_SMALLEST_RECORD = 54
 _VERTICAL_UNIT_KEY = 4099
 _UNIT_CODES = {9001: "m", 9002: "ft", 9003: "us-ft"}
 
@@ -78,13 +81,31 @@ def _chunks(source: Source) -> Iterator[Any]:
             raise ValueError(f"it has {count:,} of its {reader.header.point_count:,} points")
 
 
+def _check_record_counts(header: bytes, size: int) -> None:
+    """laspy would go on reading as many records as a damaged header claims."""
+    (count,) = struct.unpack_from("<I", header, 100)
+    (extended,) = struct.unpack_from("<I", header, 243) if header[25] >= 4 else (0,)
+    if (count + extended) * _SMALLEST_RECORD > size:
+        raise ValueError("its header lists more records than it can hold")
+
+
 @contextmanager
 def _opened(source: Source) -> Iterator[Any]:
     import laspy
 
     with source.on_disk() as path:
         try:
+            _check_record_counts(source.head(_LONGEST_HEADER), path.stat().st_size)
             with laspy.open(path) as reader:
                 yield reader
-        except (laspy.LaspyException, ValueError, RuntimeError, OSError, EOFError) as error:
+        except (
+            laspy.LaspyException,
+            ValueError,
+            RuntimeError,
+            OSError,
+            EOFError,
+            MemoryError,
+            OverflowError,
+            struct.error,
+        ) as error:
             raise ZidwError(f"{source.name} is damaged or cut short: {error}.", "Export it again.") from error

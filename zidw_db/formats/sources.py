@@ -28,7 +28,7 @@ _NOT_DATA |= {".doc", ".docx", ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".ini",
 _NOT_DATA_NAMES = re.compile(r"(read_?me|licen[cs]e|copying)\b|\.|~\$", re.IGNORECASE)
 _NAMES_SHOWN = 5
 _ZIPPED_FORMATS = {".xlsx", ".xlsm", ".ods", ".kmz"}
-_DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError)
+DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError)
 _CHUNK = 2**20
 
 
@@ -190,7 +190,7 @@ def _listing(beside: Path) -> Iterator[str]:
 def _reading(name: str) -> Iterator[None]:
     try:
         yield
-    except _DAMAGE as error:
+    except DAMAGE as error:
         if isinstance(error, OSError) and error.strerror:
             raise ZidwError(f"Cannot read {name}: {error.strerror}.", "Check the file and its permissions.") from error
         raise ZidwError(f"{name} is damaged or cut short: {error}.", "Copy or pack it again.") from error

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from zidw_db.errors import ZidwError
-from zidw_db.formats.sources import Source, zip_members
+from zidw_db.formats.sources import DAMAGE, Source, zip_members
 from zidw_db.formats.table import SAMPLE_ROWS, Block, Table
 
 
@@ -51,7 +50,7 @@ def _workbook(source: Source) -> Iterator[Any]:
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             with closing(book):
                 yield book
-        except (zipfile.BadZipFile, LookupError, ValueError, TypeError, SyntaxError, OSError) as error:
+        except (*DAMAGE, LookupError, ValueError, TypeError, SyntaxError) as error:
             raise ZidwError(f"{source.name} is not a sound Excel workbook: {error}.", "Save it again.") from error
 
 
