@@ -217,6 +217,32 @@ def test_bed_rises_to_a_bank_where_one_line_stopped_short():
     assert rms(fit(short).at(np.full(len(y), 290.0), y) - bed(290, y)) < 0.15
 
 
+@pytest.mark.parametrize("beyond_last_line", [20, 45, 90])
+def test_cut_across_a_lake_beyond_the_last_line_makes_no_shoal(beyond_last_line):
+    def bed(x, y):
+        return -5 * np.sin(np.pi * y / 200) ** 0.7
+
+    survey = replace(on_lines(bed), water=shapely.box(0, 0, 290 + beyond_last_line, 200))
+    y = np.arange(40.0, 160.0)
+    assert fit(survey).at(np.full(len(y), 289.0 + beyond_last_line), y) == pytest.approx(bed(0, y), abs=0.4)
+
+
+def test_river_keeps_its_shape_round_a_bend_between_sections_three_widths_apart():
+    def bed(radius):
+        return -4 * np.sin(np.pi * (radius - 200) / 40)
+
+    def on_bend(angles, radii):
+        points = np.outer(np.exp(1j * angles), radii).ravel()
+        return points.real.copy(), points.imag.copy(), bed(abs(points))
+
+    water = shapely.linestrings(*on_bend(np.linspace(-0.01, 2.21, 200), [220])[:2]).buffer(20, cap_style="flat")
+    x, y, z = on_bend(np.linspace(0, 2.2, 5), np.arange(200.5, 240))
+    model = fit(Survey(x, y, z, np.repeat(np.arange(5), 40), np.full(5, 121.0), 121.0, 1.0, water))
+    x, y, z = on_bend(np.linspace(0, 2.2, 100), np.arange(200.5, 240))
+    # Straight lines between the sections stray 8 m from the course, which costs over a metre.
+    assert rms(model.at(x, y) - z) < 0.25
+
+
 def test_noise_is_measured_and_smoothed_away():
     def bed(x, y):
         return 0.3 * np.sin(y / 50)

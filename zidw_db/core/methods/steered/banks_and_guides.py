@@ -1,4 +1,4 @@
-"""The grain that banks, channels and ridges suggest. At most, each weighs as much as the bed's own slopes."""
+"""The grain that banks, channels and ridges suggest. The slopes of the bed itself have a weight of 1."""
 
 import numpy as np
 import shapely
@@ -12,7 +12,15 @@ from zidw_db.core.methods.steered.tiling import Tile
 
 _SHORE_PULL = 600.0
 _SHORE_RISE = 0.4
+_MOST_NARROW = 4.0
+# Squared cosines between a side and the sounded shore: a cut below the first, a bank above the second.
+_PARALLEL = 0.5, 0.8
+# A share of the width.
+_BESIDE_NARROW_SHORE = 0.05
 # In line spacings.
+_WIDTH_WINDOW = 0.7
+_STRAIGHTNESS = 0.002
+_SHORTEST_CUT = 0.5
 _BESIDE_SHORE = 0.1
 _ALONG_SHORE = 1.5
 _BANK_SMOOTHING = 0.15
@@ -29,29 +37,52 @@ class Banks:
     """
 
     def __init__(self, mesh: Mesh, tile: Tile, soundings: Soundings) -> None:
-        pieces = segments(shapely.segmentize(tile.water.boundary, 0.5))
-        edge, middles = _normals(mesh, pieces, 1.0)
-        self.distance = mesh.distance_to(middles)
-        mean, level, variance = _levels(mesh, soundings, self.distance)
+        edge, middles = _normals(mesh, segments(shapely.segmentize(tile.water.boundary, 0.5)), 1.0)
+        self.distance = np.minimum(mesh.distance_to(middles), sum(mesh.shape))
+        # Across a river the mean distance to a bank is a quarter of its width.
+        self.width = 4 * mesh.blur(self.distance, _WIDTH_WINDOW * tile.spacing) + 1
+        self.narrowness = np.clip(soundings.gap / self.width, 1, _MOST_NARROW) ** 2
+        """Above 1 where lines are further apart than the water is wide, and the banks say more than they do."""
+        direction = _spread_out(mesh, edge, _BANK_SMOOTHING * np.minimum(soundings.gap, self.width))
+        beside = np.minimum(_BESIDE_SHORE * tile.spacing, _BESIDE_NARROW_SHORE * self.width + 0.25)
+        nearness = np.exp(-self.distance / beside)
+        mean, level, variance, sounded_direction = _levels(mesh, soundings, nearness, direction)
         rise = np.maximum(level - mean, 0) ** 2
         certainty = rise / (rise + variance + TINY)
+        # Soundings beside the banks do not vouch for a straight side that runs across them.
+        parallel = (direction * sounded_direction) @ np.array([1, 2, 1])
+        across = 1 - np.clip((parallel - _PARALLEL[0]) / (_PARALLEL[1] - _PARALLEL[0]), 0, 1)
+        certainty *= 1 - across * _straight_share(mesh, tile, edge)
 
-        weight = certainty * np.exp(-self.distance / (_BANK_FADE * soundings.gap))
-        self.grain = _spread_out(mesh, edge, _BANK_SMOOTHING * soundings.gap) * weight[:, None]
+        weight = self.narrowness * certainty * np.exp(-self.distance / (_BANK_FADE * soundings.gap))
+        self.grain = direction * weight[:, None]
         self.level = level + _SHORE_RISE * np.sqrt(variance)
         """The height to which the bed rises at a bank that no line comes near."""
         unsounded = np.minimum(soundings.distance / tile.spacing, 1)
         self.pull = _SHORE_PULL / tile.spacing**3 * (edge[:, 0] + edge[:, 2]) * certainty**2 * unsounded
 
 
-def _levels(mesh: Mesh, soundings: Soundings, shore_distance: Floats) -> tuple[Floats, Floats, Floats]:
-    """Round each element: the mean of all soundings, and the mean and variance of those nearest the shore."""
-    z, weight = soundings.z, 1 / soundings.crowding[soundings.element]
-    beside = weight * np.exp(-shore_distance[soundings.element] / (_BESIDE_SHORE * soundings.spacing))
-    moments = np.column_stack([weight, weight * z, beside, beside * z, beside * z * z])
-    sums = mesh.blur(mesh.sums(soundings.element, moments), _ALONG_SHORE * soundings.spacing).T
-    level, square = sums[3:] / (sums[2] + TINY)
-    return sums[1] / (sums[0] + TINY), level, np.maximum(square - level**2, 0)
+def _levels(
+    mesh: Mesh, soundings: Soundings, nearness: Floats, direction: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Round each element: the mean of all soundings; and the mean, variance and shore's grain of those by the shore."""
+    count, total, squares = (
+        mesh.sums(soundings.element, np.vander(soundings.z, 3, increasing=True)).T / soundings.crowding
+    )
+    by_shore = np.column_stack([count, total, squares, direction * count[:, None]]) * nearness[:, None]
+    sums = mesh.blur(np.column_stack([count, total, by_shore]), _ALONG_SHORE * soundings.spacing)
+    shore = sums[:, 3:] / (sums[:, 2:3] + TINY)
+    return sums[:, 1] / (sums[:, 0] + TINY), shore[:, 0], np.maximum(shore[:, 1] - shore[:, 0] ** 2, 0), shore[:, 2:]
+
+
+def _straight_share(mesh: Mesh, tile: Tile, edge: Floats) -> Floats:
+    """How much of the nearest shore lies on long, straight sides."""
+    sides = segments(shapely.simplify(tile.water.boundary, _STRAIGHTNESS * tile.spacing, preserve_topology=False))
+    long_sides = sides[length(sides[:, 2:] - sides[:, :2]) > _SHORTEST_CUT * tile.spacing]
+    pieces = segments(shapely.segmentize(shapely.linestrings(long_sides.reshape(-1, 2, 2)), 0.5))
+    lengths = np.column_stack([_normals(mesh, pieces, 1.0)[0] @ [1, 0, 1], edge @ [1, 0, 1]])
+    straight, whole = mesh.blur(lengths, _BANK_SMOOTHING * tile.spacing).T
+    return np.minimum(straight / (whole + TINY), 1)
 
 
 class Guides:

@@ -81,10 +81,10 @@ class Lesson:
         mixed = _normalised(self.grain * rest[:, None] + grain * share[:, None])
         return replace(self, grain=mixed, change=self.change * rest, doubt=self.doubt * rest)
 
-    def stiffness(self) -> Floats:
+    def stiffness(self, narrowness: Floats) -> Floats:
         """A tensor with determinant 1, stiff along the grain as far as that is coherent and its features persist."""
         cosine, sine, coherence = _axis(self.grain)
-        least = _LEAST_ROUNDNESS * self.roughness
+        least = _LEAST_ROUNDNESS * self.roughness / narrowness
         roundness = least + (1 - least) * ((1 - coherence) / (1 + coherence)) ** _ROUNDNESS_POWER
         mean, excess = (1 + roundness) / 2, (1 - roundness) / 2
         entries = np.column_stack([mean - excess * cosine, -excess * sine, mean + excess * cosine])

@@ -18,8 +18,8 @@ from zidw_db.core.model import Model
 from zidw_db.core.survey import Survey
 from zidw_db.core.work import Work
 
-_SOLVING_BYTES_PER_CELL = 3200
-_SOLVED_BYTES_PER_CELL = 44
+# For each cell of a tile, and for each wet one.
+_SOLVING_BYTES, _SOLVED_BYTES = (100, 3100), (4, 40)
 # Shares of the memory limit.
 _FOR_SOLVING, _FOR_SOLVED = 0.4, 0.2
 
@@ -35,15 +35,16 @@ class Steered(Model):
         keys = self._tiling.keys()
         windows = zip(keys, work.map(self._tiling.window, keys), strict=True)
         self._windows = {key: window for key, window in windows if window is not None}
-        cells = [window.width * window.height for window in self._windows.values()] or [1]
-        solving = max(cells) * _SOLVING_BYTES_PER_CELL
+        sizes = [(window.width * window.height, self._tiling.wet_cells(window)) for window in self._windows.values()]
+        solving = max(np.dot(sizes or [(1, 1)], _SOLVING_BYTES))
+        solved = np.mean(np.dot(sizes or [(1, 1)], _SOLVED_BYTES))
         work.require_memory(
             solving,
             "One tile of the steered spline",
             "Use a smaller tile_size or max_distance, or a larger working_cell",
         )
         self._solvers = threading.Semaphore(max(int(_FOR_SOLVING * work.memory_bytes / solving), 1))
-        self._most_kept = max(int(_FOR_SOLVED * work.memory_bytes / (np.mean(cells) * _SOLVED_BYTES_PER_CELL)), 4)
+        self._most_kept = max(int(_FOR_SOLVED * work.memory_bytes / solved), 4)
         self._kept: OrderedDict[Key, Future[Patch | None]] = OrderedDict()
         self._lock = threading.Lock()
         if len(self._windows) <= self._most_kept:

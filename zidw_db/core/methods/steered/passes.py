@@ -81,13 +81,17 @@ class _Problem:
         # A bank only ever lifts the bed, and not before there is a surface to compare it with.
         shortfall = np.maximum(banks.level - lesson.z, 0)
         lift = banks.pull * np.minimum(shortfall / (_LIFT_ONSET * np.sqrt(lesson.relief) + TINY), 1)
-        return self._spline.solve(lesson.stiffness(), tension, soundings.springs, 1 / slack, lift, banks.level)
+        return self._spline.solve(
+            lesson.stiffness(banks.narrowness), tension, soundings.springs, 1 / slack, lift, banks.level
+        )
 
     def softened(self, z: Floats, lesson: Lesson) -> Floats:
         """Far from a line, a feature may lie to either side of where it was drawn: the best guess is the mean."""
         far = np.minimum(self.soundings.distance / self._spacing, _FURTHEST_WANDER) ** _WANDER_POWER
         middles = self.mesh.to_elements(z)
-        blurred = self.mesh.blur(middles, _WANDER * self._spacing * far * np.sqrt(lesson.doubt))
+        blurred = self.mesh.blur(
+            middles, _WANDER * np.minimum(self._spacing, self._banks.width) * far * np.sqrt(lesson.doubt)
+        )
         return z + self.mesh.to_nodes(blurred - middles)
 
     def handed_on(self, lesson: Lesson, finer: "_Problem") -> Lesson:

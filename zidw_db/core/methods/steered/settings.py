@@ -9,12 +9,14 @@ from zidw_db.core.survey import NO_LINE, Survey
 from zidw_db.errors import ZidwError
 
 _CELLS_PER_SPACING = 11
-_MOST_CELLS_PER_SPACING = 24
+_MOST_CELLS_PER_SPACING = 40
 _FINEST_ALLOWED = 64
 _CELLS_PER_WIDTH = 24
 _CELLS_PER_SOUNDING = 5
 _TILE_CELLS = 256
 _REACH_SPACINGS = 5, 10
+# A tile may have to see this far beyond itself.
+_MOST_REACH_CELLS = 200
 _NOISE_SAMPLES = 100_000
 _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
 _MEDIAN_TO_DEVIATION = 1.4826
@@ -69,7 +71,8 @@ def resolve(survey: Survey, options: SteeredOptions, cell_size: float) -> Settin
     # Where lines are closer than the cells can show, the cells set the scale.
     spacing = max(survey.line_spacing, 4 * cell)
     widest = np.quantile(np.append(survey.line_spacings[np.isfinite(survey.line_spacings)], spacing), 0.9)
-    reach = options.max_distance or float(np.clip(3 * widest, *np.multiply(_REACH_SPACINGS, spacing)))
+    least, most = np.multiply(_REACH_SPACINGS, spacing)
+    reach = options.max_distance or float(max(least, min(3 * widest, most, _MOST_REACH_CELLS * cell)))
     noise = _noise(survey) if options.noise is None else options.noise
     return Settings(options.passes, cell, noise, reach, options.tile_size, float(spacing))
 

@@ -151,6 +151,11 @@ class Tiling:
         cut_off = parts[shapely.intersects(parts, own) & ~shapely.contains_properly(frame, parts)]
         return window if shapely.intersects(cut_off, shapely.multipoints(samples[~empty])).all() else widest
 
+    def wet_cells(self, window: Grid) -> float:
+        """About how many elements the window's mesh has."""
+        parts = self._water_in(shapely.box(*window.bounds))
+        return min(shapely.area(parts).sum() + shapely.length(parts).sum(), window.width * window.height)
+
     def tile(self, window: Grid) -> Tile | None:
         """None where the window has no soundings in water."""
         corner = np.array(window.bounds[:2])
