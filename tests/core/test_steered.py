@@ -207,6 +207,13 @@ def test_users_channel_is_followed_round_bends_that_no_line_shows():
     assert fit(replace(survey, guides=(drawn,))).at(x, course(x)).max() < -2.4
 
 
+def test_guides_of_no_length_or_on_land_are_ignored():
+    survey = on_lines(oblique_channel)
+    courses = np.full((2, 3), 50.0), np.full((1, 3), 50.0), np.array([[0, 300.0, 0], [100, 300, 0]])
+    guided = replace(survey, guides=tuple(Guide("channel", points, manual=True) for points in courses))
+    assert np.array_equal(fit(guided).at(*POND_POINTS), fit(survey).at(*POND_POINTS))
+
+
 def test_bed_rises_to_a_bank_where_one_line_stopped_short():
     def bed(x, y):
         return -5 * np.sin(np.pi * y / 200) ** 0.7

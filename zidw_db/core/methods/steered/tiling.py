@@ -107,7 +107,7 @@ class Tiling:
         self.x, self.y = _axis(survey.x, bounds[::2], settings), _axis(survey.y, bounds[1::2], settings)
         self._water = shapely.transform(survey.water, self._to_cells)
         self._mask = PolygonMask(self._water)
-        guides = [self._pieces(guide) for guide in survey.guides if len(guide.points) > 1]
+        guides = [self._pieces(guide) for guide in survey.guides if np.diff(guide.points[:, :2], axis=0).any()]
         self._guides = np.vstack([np.empty((0, 6)), *guides])
         chunks = (self._points(slice(start, start + _CHUNK)) for start in range(0, len(survey.x), _CHUNK))
         homes = np.concatenate([self.homes(*points.T) for points in chunks])
