@@ -1,7 +1,7 @@
 """A survey, a method and its options, as a raster that is computed a window at a time."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,15 @@ from zidw_db.core.options import parse_options
 from zidw_db.core.shore import ShoreOptions, shore_share, with_shore
 from zidw_db.core.survey import Survey
 from zidw_db.core.validation.calibration import Calibration, calibrate
-from zidw_db.core.validation.trials import TriedModel, plan_trials
+from zidw_db.core.validation.trials import TriedModel, plan_trials, run_trials
 from zidw_db.core.validation.uncertainty import Uncertainty
 from zidw_db.core.work import Work
 
 _COMMON_OPTIONS = tuple(field.name for field in fields(ShoreOptions))
+# These learn directions from the lines, so a trial can fail them where the full survey would not. With their default
+# options they are as accurate as zidw on a full survey, and so zidw's trials give their factor a ceiling.
+_AS_GOOD_AS_ZIDW = ("steered", "auto")
+_MOST_OVER_ZIDW = 1.1
 
 
 @dataclass(frozen=True)
@@ -53,19 +57,11 @@ class FittedSurface:
     bands = ("elevation", "sigma")
 
     def __init__(self, survey: Survey, recipe: Recipe, grid: Grid, work: Work, *, shore_added: bool = False) -> None:
-        def fit(soundings: Survey) -> Model:
-            return recipe.method.fit(soundings, recipe.options, grid.cell, work)
-
         survey = survey if shore_added else with_shore(survey, recipe.shore)
         self.grid = grid
-        self.model = fit(survey)
+        self.model = recipe.method.fit(survey, recipe.options, grid.cell, work)
         work.progress("Calibrating the uncertainty")
-        if isinstance(self.model, TriedModel):
-            trials, estimates = self.model.trials, self.model.estimates
-        else:
-            trials = plan_trials(survey, recipe.last_stage, work)
-            estimates = list(work.map(lambda trial: trial.estimates(fit), trials))
-        calibration = calibrate(survey, trials, estimates, work)
+        calibration = _calibrated(self.model, survey, recipe, grid.cell, work)
         self._uncertainty = Uncertainty(survey, self.model, calibration, grid, work)
         self.settings = _described(self.model, calibration, survey, recipe)
         self._water = PolygonMask(survey.water)
@@ -84,6 +80,21 @@ class FittedSurface:
             return np.full((len(self.bands), *window.shape), np.nan, np.float32)
         z = self.model.window(window, wet)
         return np.stack([z, self._uncertainty.window(window, z)])
+
+
+def _calibrated(model: Model, survey: Survey, recipe: Recipe, cell_size: float, work: Work) -> Calibration:
+    def tried(method: Method, options: Any) -> list[Floats]:
+        return run_trials(trials, lambda kept: method.fit(kept, options, cell_size, work), work)
+
+    trials = model.trials if isinstance(model, TriedModel) else plan_trials(survey, recipe.last_stage, work)
+    estimates = model.estimates if isinstance(model, TriedModel) else tried(recipe.method, recipe.options)
+    calibration = calibrate(survey, trials, estimates, work)
+    if recipe.name in _AS_GOOD_AS_ZIDW and recipe.options == recipe.method.options():
+        zidw = find_method("zidw")
+        yardstick = calibrate(survey, trials, tried(zidw, zidw.options()), work)
+        if yardstick.checks:
+            return replace(calibration, factor=min(calibration.factor, _MOST_OVER_ZIDW * yardstick.factor))
+    return calibration
 
 
 def _described(model: Model, calibration: Calibration, survey: Survey, recipe: Recipe) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from zidw_db.core.methods import find_method
 from zidw_db.core.model import Method, Model, Stage
 from zidw_db.core.options import option
 from zidw_db.core.survey import Survey
-from zidw_db.core.validation.trials import FEWEST_CHECKS, TriedModel, plan_trials
+from zidw_db.core.validation.trials import FEWEST_CHECKS, TriedModel, plan_trials, run_trials
 from zidw_db.core.work import Work
 
 _PARTS = ("zidw", "steered")
@@ -39,7 +39,7 @@ class Auto(TriedModel):
             return method.fit(soundings, method.options(), cell_size, work)
 
         def tried(name: str) -> list[Floats]:
-            return list(work.map(lambda trial: trial.estimates(lambda kept: fit(name, kept)), self.trials))
+            return run_trials(self.trials, lambda kept: fit(name, kept), work)
 
         work.progress("Comparing methods on left-out lines")
         self.trials = plan_trials(survey, _last_stage(options), work)

@@ -5,19 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from zidw_db.arrays import Floats
-from zidw_db.core.survey import NO_LINE, Survey
+from zidw_db.core.lines.noise import line_noise, robust_deviation
+from zidw_db.core.survey import Survey
 from zidw_db.core.validation.spread import Spread, relief
 from zidw_db.core.validation.trials import FEWEST_CHECKS, Trial
 from zidw_db.core.work import Work
 
 _Z_95 = 1.96
-_MEDIAN_OF_UNIT_NORMAL = 0.6745
 # On the high side of what trials find.
 _UNCALIBRATED_FACTOR = 2.0
 # In a trial's line spacings.
 _MEETING = 0.04
 _LEAST_METRES = 0.001
-_MOST_DIFFERENCES = 200_000
 
 
 @dataclass(frozen=True)
@@ -54,19 +53,7 @@ def calibrate(survey: Survey, trials: list[Trial], estimates: list[Floats], work
     return Calibration(
         checks=len(error) if enough else 0,
         factor=float(np.quantile(error / np.sqrt(variance), 0.95)) / _Z_95 if enough else _UNCALIBRATED_FACTOR,
-        noise=max(_noise(survey), _LEAST_METRES * survey.vertical_metre),
-        mismatch=_robust_deviation(meeting),
+        noise=max(line_noise(survey) or 0, _LEAST_METRES * survey.vertical_metre),
+        mismatch=robust_deviation(meeting) if len(meeting) >= FEWEST_CHECKS else 0.0,
         accuracy=survey.accuracy,
     )
-
-
-def _noise(survey: Survey) -> float:
-    """Fourth differences along the lines leave the noise and little of the bed."""
-    first = np.arange(0, len(survey.z) - 4, len(survey.z) // _MOST_DIFFERENCES + 1)
-    first = first[(survey.line[first] == survey.line[first + 4]) & (survey.line[first] != NO_LINE)]
-    weights = np.array([1, -4, 6, -4, 1])
-    return _robust_deviation(survey.z[first[:, np.newaxis] + np.arange(5)] @ weights / np.linalg.norm(weights))
-
-
-def _robust_deviation(errors: Floats) -> float:
-    return float(np.median(abs(errors))) / _MEDIAN_OF_UNIT_NORMAL if len(errors) >= FEWEST_CHECKS else 0.0

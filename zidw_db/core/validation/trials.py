@@ -30,16 +30,6 @@ class Trial:
     y: Floats
     z: Floats
 
-    def estimates(self, fit: Callable[[Survey], Model]) -> Floats:
-        """On a stencil, shape (5, points). NaN where the method cannot do with so little, which must not cost the
-        user a surface."""
-        try:
-            return fit(self.kept).at(*stencil(self.x, self.y, self.kept.line_spacing)).reshape(5, -1)
-        except Cancelled:
-            raise
-        except Exception:
-            return np.full((5, len(self.z)), np.nan)
-
 
 class TriedModel(Model):
     """A model that came out of trials, which need not be run again."""
@@ -74,6 +64,21 @@ def plan_trials(survey: Survey, last_stage: Stage, work: Work) -> list[Trial]:
             out = out[evenly_picked(part.x[out], part.y[out], spacing, _PATCHES * _CHECKS_PER_PATCH)]
             trials.append(Trial(folds.without(fold, last_stage, work), part.x[out], part.y[out], part.z[out]))
     return trials
+
+
+def run_trials(trials: list[Trial], fit: Callable[[Survey], Model], work: Work) -> list[Floats]:
+    """For each trial, elevations on a stencil about its points, shape (5, points)."""
+
+    def estimate(trial: Trial) -> Floats:
+        try:
+            return fit(trial.kept).at(*stencil(trial.x, trial.y, trial.kept.line_spacing)).reshape(5, -1)
+        except Cancelled:
+            raise
+        except Exception:
+            # The method cannot do with so little, which must not cost the user a surface.
+            return np.full((5, len(trial.z)), np.nan)
+
+    return list(work.map(estimate, trials))
 
 
 def _checks_per_point(survey: Survey, points: int, spacing: float) -> float:
