@@ -125,3 +125,11 @@ def test_a_cancel_during_a_trial_is_obeyed():
     survey = survey_of(random_bed(seed=1), 100)
     with pytest.raises(Cancelled):
         fitted(survey, refusing(survey, Cancelled()))
+
+
+def test_a_survey_taken_in_strips_gets_the_same_sigma(monkeypatch):
+    survey = survey_of(random_bed(seed=6), 200)
+    x, y = np.random.default_rng(0).uniform(0, 200, (2, 200))
+    whole = fitted(survey).at(x, y)[1]
+    monkeypatch.setattr("zidw_db.core.validation.spread._STRIP_SOUNDINGS", 300)
+    assert fitted(survey).at(x, y)[1] == pytest.approx(whole, rel=0.01)

@@ -12,7 +12,7 @@ from zidw_db.core.channels import link_guides
 from zidw_db.core.lines.runs import quick_tree, run_starts, unit
 from zidw_db.core.model import Stage
 from zidw_db.core.survey import NO_LINE, Survey
-from zidw_db.core.validation.subsets import evenly_picked, sounded, subset
+from zidw_db.core.validation.subsets import LATTICE_OFFSET, evenly_picked, sounded, subset
 from zidw_db.core.work import Work
 
 NEVER = -1
@@ -110,7 +110,7 @@ def _blocks(x: Floats, y: Floats, gap: float, count: int) -> Ints:
     if not len(x):
         return np.empty(0, np.int64)
     side = min(_BLOCK_SPACINGS * gap, max(np.ptp(x), np.ptp(y)) / count or gap)
-    column, row = (((axis - axis.min()) / side + 0.37).astype(np.int64) for axis in (x, y))
+    column, row = (((axis - axis.min()) / side + LATTICE_OFFSET).astype(np.int64) for axis in (x, y))
     # No two blocks of one fold share an edge.
     return (column + row * (2 if count > 4 and count % 2 else 1)) % count
 

@@ -5,12 +5,13 @@ distance, and the factor that it finds also holds for the full survey, whether t
 """
 
 import math
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
 
-from zidw_db.arrays import Floats
-from zidw_db.core.lines.beads import batches
+from zidw_db.arrays import Floats, Ints
 from zidw_db.core.lines.runs import quick_tree
 from zidw_db.core.survey import Survey
 from zidw_db.core.validation.subsets import evenly_picked, sounded
@@ -26,7 +27,9 @@ _DISTANCE_POWER = 0.6
 # Below 1, because a rough patch on one line is partly chance.
 _ROUGHNESS_POWER = 0.9
 _SHARE_OF_MEAN = 0.02
-_MOST_POINTS = 1_500_000
+_STRIP_SOUNDINGS = 1_000_000
+_MOST_PLACES_PER_STRIP = 500_000
+_MOST_SAMPLES_PER_STRIP = 150_000
 _MOST_NODES = 2_000_000
 
 
@@ -34,13 +37,18 @@ class Spread:
     def __init__(self, survey: Survey, work: Work) -> None:
         self._spacing = spacing = survey.line_spacing
         self._origin = np.array([survey.x.min(), survey.y.min()])
-        real = sounded(survey)
-        rows = evenly_picked(survey.x[real], survey.y[real], spacing * STEP / 2, _MOST_POINTS)
-        points = np.column_stack([survey.x[rows], survey.y[rows]]) - self._origin
-        self._soundings = quick_tree(points)
+        places, measured = [], []
+        for rows in _strips(survey):
+            work.checkpoint()
+            rows = rows[evenly_picked(survey.x[rows], survey.y[rows], spacing * STEP / 2, len(rows))]
+            points = np.column_stack([survey.x[rows], survey.y[rows]]) - self._origin
+            even = evenly_picked(points[:, 0], points[:, 1], spacing * STEP, len(rows))
+            measured.append(_roughness(points[even], survey.z[rows[even]]))
+            places.append(points[:: len(points) // _MOST_PLACES_PER_STRIP + 1].copy())
+        self._soundings = quick_tree(np.vstack(places))
         self._shore = quick_tree(survey.shore[:, :2] - self._origin) if len(survey.shore) else None
-        even = evenly_picked(points[:, 0], points[:, 1], spacing * STEP, _MOST_POINTS)
-        self._roughness = _SmoothField(points[even], _roughness(points[even], survey.z[rows[even]], work), spacing)
+        samples = np.vstack(measured)
+        self._roughness = _SmoothField(samples[:, :2], samples[:, 2], spacing)
         self._vertical_metre = survey.vertical_metre
 
     def distance(self, x: Floats, y: Floats) -> Floats:
@@ -72,15 +80,20 @@ def relief(z: Floats) -> Floats:
     return 0.35 * ((east - west) ** 2 + (north - south) ** 2) + 0.5 * (east + west + north + south) ** 2 + 0 * z[0]
 
 
-def _roughness(points: Floats, z: Floats, work: Work) -> Floats:
-    """How far each sounding is from the mean of its neighbours, and they from one another, squared."""
-    tree, ranks = quick_tree(points), list(range(1, min(_NEIGHBOURS, len(z)) + 1))
+def _strips(survey: Survey) -> Iterator[Ints]:
+    """The soundings from west to east, in parts that bound the memory."""
+    x = survey.x[: np.count_nonzero(sounded(survey))]
+    count = len(x) // _STRIP_SOUNDINGS + 1
+    edges = [-np.inf, *np.quantile(x[::count], np.arange(1, count) / count), np.inf]
+    return filter(len, (np.flatnonzero((x >= west) & (x < east)) for west, east in pairwise(edges)))
 
-    def measure(batch: slice) -> Floats:
-        near = z[tree.query(points[batch], ranks)[1]] - z[batch, np.newaxis]
-        return near.mean(axis=1) ** 2 + 0.5 * near.var(axis=1)
 
-    return np.concatenate(list(work.map(measure, batches(len(z)))))
+def _roughness(points: Floats, z: Floats) -> Floats:
+    """Rows of x, y and a squared height: how far a sounding is from its neighbours' mean, and they from each other."""
+    sample = slice(None, None, len(z) // _MOST_SAMPLES_PER_STRIP + 1)
+    neighbours = quick_tree(points).query(points[sample], list(range(1, min(_NEIGHBOURS, len(z)) + 1)))[1]
+    rise = z[neighbours] - z[sample, np.newaxis]
+    return np.column_stack([points[sample], rise.mean(axis=1) ** 2 + 0.5 * rise.var(axis=1)])
 
 
 class _SmoothField:

@@ -10,12 +10,16 @@ from zidw_db.core.grid import Bounds
 from zidw_db.core.lines.runs import run_starts
 from zidw_db.core.survey import NO_LINE, Survey, TurningPoints
 
+_MOST_LOOKED_AT = 2_000_000
+# Keeps the edges of the squares off round distances from the first point, where rounding would decide.
+LATTICE_OFFSET = 0.3711
+
 
 def evenly_picked(x: Floats, y: Floats, spacing: float, most: int) -> Ints:
     """The first point in each square of side `spacing`, in order. The squares grow until `most` or fewer are left."""
-    picked = np.arange(len(x))
+    picked = np.arange(0, len(x), len(x) // _MOST_LOOKED_AT + 1)
     while len(x):
-        column, row = (((axis[picked] - axis.min()) / spacing + 0.37).astype(np.int64) for axis in (x, y))
+        column, row = (((axis[picked] - axis.min()) / spacing + LATTICE_OFFSET).astype(np.int64) for axis in (x, y))
         square = column * (row.max() + 1) + row
         entering = run_starts(square)
         picked = picked[entering[np.sort(np.unique(square[entering], return_index=True)[1])]]
@@ -27,7 +31,7 @@ def evenly_picked(x: Floats, y: Floats, spacing: float, most: int) -> Ints:
 
 def sounded(survey: Survey) -> Mask:
     """False for the last rows, which `core.shore.with_shore` took from the shoreline."""
-    return np.arange(len(survey.x)) < len(survey.x) - len(survey.shore)
+    return np.repeat([True, False], [len(survey.x) - len(survey.shore), len(survey.shore)])
 
 
 def subset(survey: Survey, kept: Mask) -> Survey:
@@ -52,10 +56,14 @@ def subset(survey: Survey, kept: Mask) -> Survey:
     )
 
 
+def inside(survey: Survey, bounds: Bounds, margin: float = 0.0) -> Mask:
+    west, south, east, north = np.add(bounds, [margin, margin, -margin, -margin])
+    return (survey.x >= west) & (survey.x <= east) & (survey.y >= south) & (survey.y <= north)
+
+
 def within(survey: Survey, bounds: Bounds) -> Survey:
     """The survey and its water inside a box."""
-    west, south, east, north = bounds
-    part = subset(survey, (survey.x >= west) & (survey.x <= east) & (survey.y >= south) & (survey.y <= north))
+    part = subset(survey, inside(survey, bounds))
     # A line that leaves the box and returns is two lines.
     step = np.hypot(np.diff(part.x), np.diff(part.y))
     on_line = part.line != NO_LINE

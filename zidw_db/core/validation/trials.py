@@ -11,7 +11,7 @@ from zidw_db.core.model import Model, Stage
 from zidw_db.core.survey import Survey
 from zidw_db.core.validation.folds import FEWEST_KEPT, Folds
 from zidw_db.core.validation.spread import STEP, stencil
-from zidw_db.core.validation.subsets import evenly_picked, within
+from zidw_db.core.validation.subsets import evenly_picked, inside, within
 from zidw_db.core.work import Cancelled, Work
 
 FEWEST_CHECKS = 20
@@ -41,13 +41,12 @@ class TriedModel(Model):
 def plan_trials(survey: Survey, last_stage: Stage, work: Work) -> list[Trial]:
     spacing = STEP * survey.line_spacing
     even = evenly_picked(survey.x, survey.y, spacing, _MOST_CHECKS)
+    plans: list[tuple[Folds, int, Bounds | None]]
     if len(even) <= _PATCHES * _CHECKS_PER_PATCH:
         halves = Folds.deal(survey, 2)
         plans = [(halves, 0, None), (halves, 1, None)]
     else:
-        # Where the sample had to be thinned, each of its points stands for several checks.
-        density = max(1.0, _checks_per_point(survey, len(even), spacing))
-        boxes = _patches(survey.x[even], survey.y[even], max(int(_CHECKS_PER_PATCH / density), 16))
+        boxes = [_patch(survey, x, y, spacing) for x, y in _centres(survey.x[even], survey.y[even])]
         plans = [(Folds.deal(within(survey, box), 2), number % 2, box) for number, box in enumerate(boxes)]
     trials = []
     for folds, fold, box in plans:
@@ -57,9 +56,7 @@ def plan_trials(survey: Survey, last_stage: Stage, work: Work) -> list[Trial]:
         if folds.outermost.mean() < 0.5:
             out = out[~folds.outermost[out]]
         if box:
-            west, south, east, north = box
-            x, y = part.x[out], part.y[out]
-            out = out[np.minimum.reduce([x - west, east - x, y - south, north - y]) > survey.line_spacing]
+            out = out[inside(part, box, margin=survey.line_spacing)[out]]
         if len(out) and np.count_nonzero(folds.fold == 1 - fold) >= FEWEST_KEPT:
             out = out[evenly_picked(part.x[out], part.y[out], spacing, _PATCHES * _CHECKS_PER_PATCH)]
             trials.append(Trial(folds.without(fold, last_stage, work), part.x[out], part.y[out], part.z[out]))
@@ -81,20 +78,26 @@ def run_trials(trials: list[Trial], fit: Callable[[Survey], Model], work: Work) 
     return list(work.map(estimate, trials))
 
 
-def _checks_per_point(survey: Survey, points: int, spacing: float) -> float:
-    return len(survey.x) * min(1.0, survey.sounding_spacing / spacing) / points if 4 * points > _MOST_CHECKS else 1.0
-
-
-def _patches(x: Floats, y: Floats, points: int) -> list[Bounds]:
-    """Squares of so many points each, one in the middle of each part of a repeated halving of the survey."""
+def _centres(x: Floats, y: Floats) -> list[tuple[float, float]]:
+    """A point in the middle of each part of a repeated halving."""
     parts = [np.arange(len(x))]
     while len(parts) < _PATCHES:
         part = parts.pop(0)
         longer = x[part] if np.ptp(x[part]) > np.ptp(y[part]) else y[part]
         parts += np.array_split(part[np.argsort(longer, kind="stable")], 2)
-    boxes = []
-    for part in parts:
-        middle = part[np.argmin(np.hypot(x[part] - np.median(x[part]), y[part] - np.median(y[part])))]
-        half = 1.001 * np.partition(np.maximum(abs(x - x[middle]), abs(y - y[middle])), points)[points]
-        boxes.append((x[middle] - half, y[middle] - half, x[middle] + half, y[middle] + half))
-    return boxes
+    middles = (part[np.argmin(np.hypot(x[part] - np.median(x[part]), y[part] - np.median(y[part])))] for part in parts)
+    return [(x[middle], y[middle]) for middle in middles]
+
+
+def _patch(survey: Survey, x: float, y: float, spacing: float) -> Bounds:
+    """A square that holds enough checks, however narrow the water."""
+    half = 8 * survey.line_spacing
+    while True:
+        near = np.flatnonzero(inside(survey, (x - half, y - half, x + half, y + half)))
+        checks = near[evenly_picked(survey.x[near], survey.y[near], spacing, _MOST_CHECKS)]
+        if len(checks) > _CHECKS_PER_PATCH or len(near) == len(survey.x):
+            break
+        half *= 2
+    reaches = np.sort(np.maximum(abs(survey.x[checks] - x), abs(survey.y[checks] - y)))
+    half = 1.001 * reaches[:_CHECKS_PER_PATCH][-1]
+    return x - half, y - half, x + half, y + half
