@@ -54,13 +54,3 @@ def serve(*, interval: float, refresh: bool, dsn: str | None) -> None:
                 log.warning("%s Trying again every %g s.", error.cause, interval)
             complaint = error.cause
         time.sleep(interval)
-
-
-def vacuum(dsn: Target = None) -> int:
-    with connect(dsn) as connection:
-        return scalar(connection, "SELECT zidw.vacuum_rasters()")
-
-
-def damaged_files(dsn: Target = None) -> list[dict[str, Any]]:
-    with connect(dsn) as connection:
-        return records(connection, "SELECT * FROM zidw.check_rasters()")

@@ -55,12 +55,12 @@ def vacuum(
     dsn: Dsn = None,
 ) -> None:
     """Delete the raster files that no surface needs."""
-    from zidw_db.client import jobs
+    from zidw_db.client import raster_files
 
-    say(f"Removed {jobs.vacuum(dsn)} file(s).")
+    say(f"Removed {raster_files.vacuum(dsn)} file(s).")
     if not check:
         return
-    if damaged := jobs.damaged_files(dsn):
+    if damaged := raster_files.damaged_files(dsn):
         print_table(damaged)
         raise ZidwError(f"{len(damaged)} surface(s) are damaged.", "Build them again, or restore a backup.")
     say("Every surface's file is whole.")

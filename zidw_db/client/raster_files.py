@@ -1,0 +1,15 @@
+"""Sweeping and checking the server's raster files."""
+
+from typing import Any
+
+from zidw_db.client.connection import Target, connect, records, scalar
+
+
+def vacuum(dsn: Target = None) -> int:
+    with connect(dsn) as connection:
+        return scalar(connection, "SELECT zidw.vacuum_rasters()")
+
+
+def damaged_files(dsn: Target = None) -> list[dict[str, Any]]:
+    with connect(dsn) as connection:
+        return records(connection, "SELECT * FROM zidw.check_rasters()")
