@@ -1,9 +1,9 @@
 import json
 
 import numpy as np
-import psycopg
 import pytest
 
+from tests.support.pool import pooled
 from tests.support.tracks import ORIGIN, add_track, straight_lines, trough
 from zidw_db.client.detection import detect
 from zidw_db.errors import ZidwError
@@ -24,9 +24,10 @@ def layer(path, **properties):
 
 
 def test_the_command_prints_what_it_found(zidw, dsn):
-    with psycopg.connect(dsn) as connection:
+    with pooled(dsn) as connection:
         add_channel(connection)
-    lines = zidw("detect", "s", "--order", "lost", "--dsn", dsn).out.splitlines()
+        lines = zidw("detect", "s", "--order", "lost", "--dsn", dsn).out.splitlines()
+        refusal = zidw("detect", "s", "--line-spacing", "nan", "--dsn", dsn)
     assert {line[:20].strip(): line[20:] for line in lines} == {
         "Lines": "8 (by chaining)",
         "Soundings on lines": "488 of 488",
@@ -37,7 +38,6 @@ def test_the_command_prints_what_it_found(zidw, dsn):
         "Ridges": "0",
         "Zones": "2",
     }
-    refusal = zidw("detect", "s", "--line-spacing", "nan", "--dsn", dsn)
     assert refusal.code == 1
     assert 'Option "line_spacing" cannot be' in refusal.err
 

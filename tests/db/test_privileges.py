@@ -3,7 +3,8 @@
 import psycopg
 import pytest
 
-from tests.support.operations import HOSTILE_NAMES, add_plane, build, connect, deepen, file_of, level
+from tests.support.operations import HOSTILE_NAMES, add_plane, build, deepen, file_of, level
+from tests.support.pool import pooled
 from zidw_db.client.connection import scalar
 from zidw_db.client.setup.install import install
 from zidw_db.errors import ZidwError
@@ -83,24 +84,25 @@ def test_privileges_of_a_writer_cover_the_command_line(dsn, zidw, tmp_path):
     soundings = tmp_path / "soundings.csv"
     rows = (f"{400_000 + x},{100_000 + y},{-5 + x / 100}\n" for x in range(0, 101, 20) for y in range(0, 61, 4))
     soundings.write_text("".join(["x,y,z\n", *rows]))
-    for command in (
-        ("load", soundings, "--survey", "plane", "--srid", 27700),
-        ("grid", soundings, "--srid", 27700, "--method", "tin", "-o", tmp_path / "grid.tif"),
-        ("interpolate", "plane", "--method", "tin", "--name", "bed", "--cell-size", 2),
-        ("export", "bed", "-o", tmp_path / "bed.tif"),
-        ("list",),
-        ("worker", "--once"),
-        ("vacuum", "--check"),
-        ("backup", tmp_path / "all.zip"),
-    ):
-        outcome = zidw(*command, "--dsn", writer)
-        assert outcome.code == 0, outcome.err
-    with connect(writer) as db:
+    with pooled(writer) as db:
+        for command in (
+            ("load", soundings, "--survey", "plane", "--srid", 27700),
+            ("grid", soundings, "--srid", 27700, "--method", "tin", "-o", tmp_path / "grid.tif"),
+            ("interpolate", "plane", "--method", "tin", "--name", "bed", "--cell-size", 2),
+            ("export", "bed", "-o", tmp_path / "bed.tif"),
+            ("list",),
+            ("worker", "--once"),
+            ("vacuum", "--check"),
+            ("backup", tmp_path / "all.zip"),
+        ):
+            outcome = zidw(*command, "--dsn", writer)
+            assert outcome.code == 0, outcome.err
+        assert "superuser" in zidw("install", "--dsn", writer).err
+        assert scalar(db, "SELECT current_user") == "zidw_writer"
         deepen(db)
         db.execute("CALL zidw.run_jobs()")
         assert level(db) == -6
         db.execute("SELECT zidw.drop_survey('plane'), zidw.drop_site('plane')")
-    assert "superuser" in zidw("install", "--dsn", writer).err
 
 
 def test_privileges_of_a_schemas_owner_stop_an_install(db):

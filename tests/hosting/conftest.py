@@ -14,6 +14,7 @@ from tests.support.operations import connect
 from zidw_db.client.setup.embedded import PORT, USER, EmbeddedServer
 from zidw_db.client.setup.install import install
 
+SPATIAL = "with_postgis"
 FOLDERS = "SELECT name, setting FROM pg_config WHERE name IN ('BINDIR', 'SHAREDIR', 'PKGLIBDIR')"
 
 
@@ -56,6 +57,9 @@ def host(server):
             connection.execute("ALTER SYSTEM SET postgis.enable_outdb_rasters = false")
             connection.execute("ALTER SYSTEM SET postgis.gdal_enabled_drivers = 'DISABLE_ALL'")
             connection.execute("SELECT pg_reload_conf()")
+            connection.execute(f"CREATE DATABASE {SPATIAL}")
+        with connect(host.url(SPATIAL)) as connection:
+            connection.execute("CREATE EXTENSION postgis_raster CASCADE")
         install(raster_dir=str(host.folder / "rasters"), warm=False, dsn=host.url())
         yield host
     finally:
@@ -66,12 +70,13 @@ def host(server):
 
 @pytest.fixture
 def new_database(host):
-    """Makes empty databases on that server, and returns their URLs."""
+    """Makes databases without zidw on that server, and returns their URLs. They have PostGIS unless `bare`."""
     with ExitStack() as databases:
 
-        def create():
+        def create(bare=False):
             name = f"test_{uuid.uuid4().hex[:12]}"
-            databases.enter_context(DatabaseJanitor(user=USER, host=str(host.socket_folder), port=PORT, dbname=name))
+            address = {"user": USER, "host": str(host.socket_folder), "port": PORT}
+            databases.enter_context(DatabaseJanitor(**address, dbname=name, template_dbname=None if bare else SPATIAL))
             return host.url(name)
 
         yield create

@@ -1,0 +1,26 @@
+"""A session pool, like PgBouncer's. A new backend takes over a second to load Python's libraries."""
+
+from contextlib import contextmanager
+
+import psycopg
+import pytest
+
+from zidw_db.client import connection as client
+
+
+class _Pooled(psycopg.Connection):
+    def __exit__(self, *_):
+        self.remove_notice_handler(client._relay)
+        self.execute("DISCARD ALL")
+
+
+@contextmanager
+def pooled(dsn):
+    """Whatever the client or the command line sends to `dsn` goes through one backend, which this yields too."""
+    connection, open_anew = _Pooled.connect(dsn, autocommit=True, prepare_threshold=None), client._open
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(client, "_open", lambda wanted: connection if wanted == dsn else open_anew(wanted))
+            yield connection
+    finally:
+        connection.close()
