@@ -5,6 +5,19 @@ BEGIN
     RAISE EXCEPTION USING MESSAGE = cause, HINT = cure, ERRCODE = 'invalid_parameter_value';
 END $$;
 
+-- PL/Python puts the name of an exception before its message, once for each level that the error passes through.
+CREATE OR REPLACE FUNCTION zidw._plain_message(message text) RETURNS text LANGUAGE sql IMMUTABLE AS $$
+    SELECT regexp_replace(message, '^((plpy|spiexceptions)\.\w+: )+', '')
+$$;
+
+CREATE OR REPLACE FUNCTION zidw._require_read_write(reason text) RETURNS void LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    IF current_setting('transaction_read_only')::boolean THEN
+        PERFORM zidw._fail(format('%s, and this transaction is read-only.', reason),
+            'Use BEGIN READ WRITE, on the primary server.');
+    END IF;
+END $$;
+
 CREATE OR REPLACE FUNCTION zidw._limit(name text) RETURNS bigint LANGUAGE sql STABLE AS $$
     SELECT coalesce(
         (SELECT s.value FROM zidw.settings s WHERE s.name = _limit.name),
@@ -71,11 +84,23 @@ BEGIN
     IF ST_SRID(geom) = 0 THEN
         PERFORM zidw._fail('The geometry has no SRID.',
             format('Say which system it is in, for example ST_SetSRID(geom, %s).', srid));
+    ELSIF ST_SRID(geom) = srid THEN
+        RETURN geom;
     END IF;
-    RETURN ST_Transform(geom, srid);
+    BEGIN
+        RETURN ST_Transform(geom, srid);
+    EXCEPTION WHEN internal_error THEN
+        PERFORM zidw._fail(
+            format('The geometry cannot be brought from SRID %s to %s (%s).', ST_SRID(geom), srid, SQLERRM),
+            'Check that its SRID is the one that its coordinates are in. In degrees, x is the longitude.');
+    END;
 END $$;
+
+CREATE OR REPLACE FUNCTION zidw._lock_key(kind text, name text) RETURNS bigint LANGUAGE sql IMMUTABLE AS $$
+    SELECT hashtextextended('zidw ' || kind || ' ' || coalesce(name, ''), 0)
+$$;
 
 -- Locks one named thing until the transaction ends.
 CREATE OR REPLACE FUNCTION zidw._lock(kind text, name text) RETURNS void LANGUAGE sql AS $$
-    SELECT pg_advisory_xact_lock(hashtextextended(format('zidw %s %s', kind, name), 0))
+    SELECT pg_advisory_xact_lock(zidw._lock_key(kind, name))
 $$;

@@ -18,72 +18,6 @@ LANGUAGE sql STABLE AS $$
         WHERE r.survey_id = _revision_on.survey_id AND r.stage = basis), 0)
 $$;
 
--- True while a stage writes its own results, which are not a user's edits.
-CREATE OR REPLACE FUNCTION zidw._stage_is_running() RETURNS boolean LANGUAGE sql STABLE AS $$
-    SELECT coalesce(current_setting('zidw.running_stage', true), '') <> ''
-$$;
-
-CREATE OR REPLACE FUNCTION zidw._note_edit() RETURNS trigger LANGUAGE plpgsql AS $$
-DECLARE
-    edited_stage zidw.stage := TG_ARGV[0];
-    owners integer[] := '{}';
-    former_owners integer[];
-BEGIN
-    IF zidw._stage_is_running() THEN
-        RETURN NULL;
-    END IF;
-    IF TG_OP <> 'DELETE' THEN
-        EXECUTE format('SELECT ARRAY(SELECT %1$I FROM new_rows GROUP BY %1$I)', TG_ARGV[1]) INTO owners;
-    END IF;
-    IF TG_OP <> 'INSERT' THEN
-        EXECUTE format('SELECT ARRAY(SELECT %1$I FROM old_rows GROUP BY %1$I)', TG_ARGV[1]) INTO former_owners;
-    END IF;
-    INSERT INTO zidw._edits (survey_id, stage)
-    SELECT s.id, edited_stage FROM zidw.surveys s
-    WHERE CASE TG_ARGV[1] WHEN 'site_id' THEN s.site_id ELSE s.id END = ANY (owners || former_owners);
-    RETURN NULL;
-END $$;
-
-CREATE OR REPLACE FUNCTION zidw._check_srid() RETURNS trigger LANGUAGE plpgsql AS $$
-DECLARE
-    wrong record;
-BEGIN
-    EXECUTE format(
-        'SELECT given.srid AS given, site.srid AS wanted, site.name
-         FROM (SELECT %I AS owner, ST_SRID(geom) AS srid FROM new_rows GROUP BY 1, 2) given
-         JOIN zidw.sites site ON site.id = %s WHERE given.srid <> site.srid LIMIT 1',
-        TG_ARGV[0], CASE TG_ARGV[0] WHEN 'site_id' THEN 'owner' ELSE '(zidw._site_of(owner)).id' END) INTO wrong;
-    IF wrong.name IS NOT NULL THEN
-        PERFORM zidw._fail(
-            format('A geometry for zidw.%s has SRID %s, but site "%s" uses %s.',
-                TG_TABLE_NAME, wrong.given, wrong.name, wrong.wanted),
-            format('Use %s(geom, %s).', CASE wrong.given WHEN 0 THEN 'ST_SetSRID' ELSE 'ST_Transform' END,
-                wrong.wanted));
-    END IF;
-    RETURN NULL;
-END $$;
-
--- Makes edits to a table mark `stage` and all later ones stale, and holds any `geom` column to the site's SRID.
-CREATE OR REPLACE FUNCTION zidw._watch(watched regclass, stage zidw.stage, owner text DEFAULT 'survey_id')
-RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-    event text;
-    transitions text;
-    template constant text :=
-        'CREATE OR REPLACE TRIGGER %I AFTER %s ON %s REFERENCING %s FOR EACH STATEMENT EXECUTE FUNCTION %s';
-BEGIN
-    FOR event, transitions IN VALUES ('insert', 'NEW TABLE new_rows'), ('delete', 'OLD TABLE old_rows'),
-        ('update', 'NEW TABLE new_rows OLD TABLE old_rows')
-    LOOP
-        EXECUTE format(template, 'note_' || event, event, watched, transitions,
-            format('zidw._note_edit(%L, %L)', stage, owner));
-        IF event <> 'delete' AND EXISTS (SELECT FROM pg_attribute WHERE attrelid = watched AND attname = 'geom') THEN
-            EXECUTE format(template, 'check_srid_' || event, event, watched, transitions,
-                format('zidw._check_srid(%L)', owner));
-        END IF;
-    END LOOP;
-END $$;
-
 CREATE OR REPLACE FUNCTION zidw._stage_is_current(survey_id integer, stage zidw.stage) RETURNS boolean
 LANGUAGE sql STABLE AS $$
     SELECT EXISTS (
@@ -99,7 +33,9 @@ RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     previous jsonb := (SELECT r.options FROM zidw._stage_runs r WHERE r.survey_id = survey_id AND r.stage = stage);
     revision bigint;
+    cure text;
 BEGIN
+    PERFORM zidw._require_read_write(format('The stage "%s" has to run', stage));
     options := coalesce(options, previous, '{}');
     IF options <> previous THEN
         INSERT INTO zidw._edits (survey_id, stage) VALUES (survey_id, stage);
@@ -114,6 +50,9 @@ BEGIN
 
     INSERT INTO zidw._stage_runs VALUES (survey_id, stage, options, revision)
     ON CONFLICT ON CONSTRAINT _stage_runs_pkey DO UPDATE SET options = excluded.options, revision = excluded.revision;
+EXCEPTION WHEN invalid_parameter_value THEN
+    GET STACKED DIAGNOSTICS cure = PG_EXCEPTION_HINT;
+    PERFORM zidw._fail(zidw._plain_message(SQLERRM), cure);
 END $$;
 
 -- Runs what is missing or stale, up to and including `last_stage`. Given options, that last stage runs regardless.

@@ -23,6 +23,9 @@ BEGIN
     ELSIF definition ~ '\+proj=(longlat|geocent)' OR metres IS NULL THEN
         PERFORM zidw._fail(format('SRID %s is in degrees, or otherwise not a projected system in metres or feet.', srid),
             'Give a projected system, such as the UTM zone of the site. ST_Transform brings points into it.');
+    ELSIF definition ~ '\+proj=(merc|webmerc) ' THEN
+        RAISE WARNING 'SRID % is a Mercator projection, which overstates lengths and volumes away from the equator.',
+            srid USING HINT = 'Use a local system, such as the UTM zone of the site.';
     END IF;
     vertical_unit := coalesce(vertical_unit, unit, 'm');
     IF zidw._metres_per(vertical_unit) IS NULL THEN
@@ -37,6 +40,17 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION zidw.create_site IS 'Makes a site in a projected system and returns its name. `vertical_unit` is '
     '`m`, `ft` or `us-ft`, by default the unit of the SRID.';
+
+-- Naming a site's datum changes no cell, but surfaces built before and after must still compare.
+CREATE OR REPLACE FUNCTION zidw._relabel_datum() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    UPDATE zidw.surfaces SET vertical_datum = NEW.vertical_datum
+    WHERE site_id = NEW.id AND vertical_datum IS NOT DISTINCT FROM OLD.vertical_datum;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER relabel_datum AFTER UPDATE OF vertical_datum ON zidw.sites
+FOR EACH ROW EXECUTE FUNCTION zidw._relabel_datum();
 
 CREATE OR REPLACE FUNCTION zidw._coastline_parts(coastline geometry) RETURNS SETOF geometry LANGUAGE sql IMMUTABLE AS $$
     SELECT geom FROM ST_Dump(coastline) WHERE ST_Dimension(geom) > 0 AND NOT ST_IsEmpty(geom)

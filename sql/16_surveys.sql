@@ -9,6 +9,8 @@ BEGIN
     IF NOT (accuracy >= 0 AND accuracy < 'Infinity') THEN
         PERFORM zidw._fail(format('The accuracy cannot be %s.', accuracy),
             'Give the standard deviation of one sounding, in the vertical unit of the site.');
+    ELSIF NOT isfinite(surveyed_on) THEN
+        PERFORM zidw._fail(format('The date cannot be %s.', surveyed_on), 'Give the day of the survey, or NULL.');
     END IF;
     INSERT INTO zidw.surveys (name, site_id, surveyed_on, accuracy)
     VALUES (name, (zidw._site(site)).id, surveyed_on, accuracy) ON CONFLICT DO NOTHING;

@@ -4,7 +4,8 @@ CREATE OR REPLACE FUNCTION zidw._check_surface_name(name text) RETURNS void LANG
 BEGIN
     PERFORM zidw._require_name('surface', name);
     IF octet_length(name) > 63 THEN
-        PERFORM zidw._fail(format('The surface name "%s" is too long for a table.', name), 'Keep it to 63 bytes.');
+        PERFORM zidw._fail(format('The surface name "%s" is too long for a table.', name),
+            'Give the surface a name of at most 63 bytes.');
     ELSIF name ~ '^o_\d+_\d+' THEN
         PERFORM zidw._fail(format('Names such as "%s" are kept for overview tables.', name), 'Choose another name.');
     END IF;
@@ -21,6 +22,10 @@ BEGIN
         WHERE s.name = name AND (s.kind, s.site_id, s.survey_id) IS DISTINCT FROM (kind, site_id, survey_id)) THEN
         PERFORM zidw._fail(format('Surface "%s" already exists and was made from something else.', name),
             'Choose another name, or drop that surface first.');
+    ELSIF EXISTS (SELECT FROM pg_class WHERE relnamespace = 'zidw_rasters'::regnamespace AND relname = name::name)
+        AND NOT EXISTS (SELECT FROM zidw.surfaces s WHERE s.name = name) THEN
+        PERFORM zidw._fail(format('zidw_rasters.%I already exists and is not a surface.', name),
+            'Choose another name, or move it to a schema of your own.');
     END IF;
 END $$;
 
@@ -49,17 +54,35 @@ BEGIN
     END IF;
 END $$;
 
-CREATE OR REPLACE FUNCTION zidw.drop_surface(surface text) RETURNS void LANGUAGE plpgsql AS $$
+-- Triggers, so that a superuser's DELETE or TRUNCATE leaves no table without its file.
+CREATE OR REPLACE FUNCTION zidw._unpublish() RETURNS trigger LANGUAGE plpgsql AS $$
 DECLARE
-    target zidw.surfaces;
     raster_table text;
+    dependents text;
 BEGIN
-    PERFORM zidw._lock('surface', surface);
-    target := zidw._surface(surface);
-    DELETE FROM zidw.surfaces WHERE id = target.id;
-    FOR raster_table IN SELECT name FROM zidw._raster_tables(target) LOOP
+    IF TG_OP = 'TRUNCATE' THEN
+        DELETE FROM zidw.surfaces;
+        RETURN NULL;
+    END IF;
+    FOR raster_table IN SELECT name FROM zidw._raster_tables(OLD) LOOP
         EXECUTE format('DROP TABLE zidw_rasters.%I', raster_table);
     END LOOP;
+    RETURN NULL;
+EXCEPTION WHEN dependent_objects_still_exist THEN
+    GET STACKED DIAGNOSTICS dependents = PG_EXCEPTION_DETAIL;
+    PERFORM zidw._fail(format('Surface "%s" is in use: %s.', OLD.name, replace(dependents, E'\n', '; ')),
+        'Drop what depends on it first. To change its cells, build it again instead, which keeps views working.');
+END $$;
+
+-- By its name this fires after retire_file, which looks the table up.
+CREATE OR REPLACE TRIGGER unpublish AFTER DELETE ON zidw.surfaces FOR EACH ROW EXECUTE FUNCTION zidw._unpublish();
+CREATE OR REPLACE TRIGGER unpublish_all BEFORE TRUNCATE ON zidw.surfaces EXECUTE FUNCTION zidw._unpublish();
+
+CREATE OR REPLACE FUNCTION zidw.drop_surface(surface text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM zidw._lock('surface', surface);
+    PERFORM zidw._surface(surface);
+    DELETE FROM zidw.surfaces WHERE name = surface;
 END $$;
 COMMENT ON FUNCTION zidw.drop_surface IS 'Removes a surface and its tables. Its file goes at the next sweep, '
     'so that a rollback loses nothing.';

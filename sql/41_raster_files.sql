@@ -22,17 +22,13 @@ CREATE OR REPLACE FUNCTION zidw._is_own_file(file text) RETURNS boolean LANGUAGE
     SELECT split_part(file, '/', -2) = zidw._install_tag()
 $$;
 
-CREATE OR REPLACE FUNCTION zidw._file_lock_key(file text) RETURNS bigint LANGUAGE sql IMMUTABLE AS $$
-    SELECT hashtextextended('zidw file ' || file, 0)
-$$;
-
 CREATE OR REPLACE FUNCTION zidw._new_raster_file() RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
     file text := format('%s/%s.tif', zidw._raster_folder(), gen_random_uuid());
 BEGIN
     PERFORM zidw._sweep_if_possible();
     -- The lock tells a sweep that the file belongs to a transaction that is still open.
-    PERFORM pg_advisory_xact_lock(zidw._file_lock_key(file));
+    PERFORM zidw._lock('file', file);
     RETURN file;
 END $$;
 
@@ -88,7 +84,7 @@ $$;
 
 CREATE OR REPLACE FUNCTION zidw._is_being_written(file text) RETURNS boolean LANGUAGE sql AS $$
     SELECT CASE WHEN pg_try_advisory_lock_shared(key) THEN NOT pg_advisory_unlock_shared(key) ELSE true END
-    FROM zidw._file_lock_key(file) key
+    FROM zidw._lock_key('file', file) key
 $$;
 
 CREATE OR REPLACE FUNCTION zidw._is_known_file(file text) RETURNS boolean LANGUAGE sql STABLE AS $$

@@ -16,11 +16,17 @@ $$;
 CREATE OR REPLACE FUNCTION zidw.interpolate(survey text, method text DEFAULT 'zidw',
     cell_size double precision DEFAULT NULL, name text DEFAULT NULL, options jsonb DEFAULT '{}')
 RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    cure text;
 BEGIN
+    PERFORM zidw._require_read_write('zidw.interpolate stores a surface');
     method := coalesce(method, 'zidw');
     name := coalesce(name, zidw._default_surface_name(survey, method));
     PERFORM zidw._interpolate(zidw.survey_id(survey), method, cell_size, name, options);
     RETURN name;
+EXCEPTION WHEN invalid_parameter_value THEN
+    GET STACKED DIAGNOSTICS cure = PG_EXCEPTION_HINT;
+    PERFORM zidw._fail(zidw._plain_message(SQLERRM), cure);
 END $$;
 COMMENT ON FUNCTION zidw.interpolate IS 'Builds or replaces a surface and returns its name. Runs the stages that are '
     'missing or stale, and derives from the data whatever is not given. The default name is the survey''s in lower '
@@ -40,7 +46,9 @@ RETURNS raster LANGUAGE plpgsql AS $$
 DECLARE
     scratch text := 'grid ' || gen_random_uuid();
     result raster;
+    cure text;
 BEGIN
+    PERFORM zidw._require_read_write('zidw.grid writes rows that it then rolls back');
     IF points IS NULL OR ST_IsEmpty(points) THEN
         PERFORM zidw._fail('There are no soundings to grid.', 'Give a MultiPointZ, such as ST_Collect(geom).');
     ELSIF ST_SRID(points) = 0 THEN
@@ -59,6 +67,9 @@ BEGIN
         RAISE SQLSTATE 'ZW002';
     EXCEPTION WHEN SQLSTATE 'ZW002' THEN
         RETURN result;
+    WHEN invalid_parameter_value THEN
+        GET STACKED DIAGNOSTICS cure = PG_EXCEPTION_HINT;
+        PERFORM zidw._fail(zidw._plain_message(SQLERRM), cure);
     END;
 END $$;
 COMMENT ON FUNCTION zidw.grid IS 'Grids a MultiPointZ in a projected system and returns one in-db raster of at most '

@@ -13,20 +13,53 @@ CROSS JOIN regexp_match(worker.application_name, format('^zidw job %s: (\d+)%% (
 COMMENT ON VIEW zidw.jobs IS 'Every job. `state` is `queued`, `running`, `done`, `failed` or `cancelled`; `target` is '
     'the surface or site; `progress` is the finished fraction of the running `step`; `error` is the last attempt''s.';
 
+CREATE OR REPLACE FUNCTION zidw._parse_request(method text, cell_size double precision, options jsonb) RETURNS void
+LANGUAGE plpython3u AS $$
+plpy.execute("SELECT zidw._load_runtime()")
+from zidw_db.server import jobs
+jobs.check_request(method, cell_size, options)
+$$;
+
+-- Tells of a mistake while whoever made it is still there to hear.
+CREATE OR REPLACE FUNCTION zidw._check_request(method text, cell_size double precision, options jsonb) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    cure text;
+BEGIN
+    PERFORM zidw._parse_request(method, cell_size, options);
+EXCEPTION WHEN invalid_parameter_value THEN
+    GET STACKED DIAGNOSTICS cure = PG_EXCEPTION_HINT;
+    PERFORM zidw._fail(zidw._plain_message(SQLERRM), cure);
+END $$;
+
 CREATE OR REPLACE FUNCTION zidw.submit(survey text, method text DEFAULT 'zidw', cell_size double precision DEFAULT NULL,
     name text DEFAULT NULL, options jsonb DEFAULT '{}') RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
     job bigint;
 BEGIN
     PERFORM zidw._survey(survey);
-    name := coalesce(name, zidw._default_surface_name(survey, coalesce(method, 'zidw')));
+    method := coalesce(method, 'zidw');
+    name := coalesce(name, zidw._default_surface_name(survey, method));
     PERFORM zidw._check_surface_name(name);
+    PERFORM zidw._check_request(method, cell_size, options);
     INSERT INTO zidw._jobs (task, target, arguments) VALUES ('interpolate', name, jsonb_build_object(
         'survey', survey, 'method', method, 'cell_size', cell_size, 'name', name, 'options', options))
     RETURNING id INTO job;
     RETURN job;
 END $$;
 COMMENT ON FUNCTION zidw.submit IS 'Queues a call of `zidw.interpolate` and returns the job''s id in `zidw.jobs`.';
+
+CREATE OR REPLACE FUNCTION zidw._follow_rename() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    UPDATE zidw._jobs SET arguments = arguments || jsonb_build_object(TG_ARGV[0], NEW.name)
+    WHERE state = 'queued' AND arguments ->> TG_ARGV[0] = OLD.name;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER rename_in_jobs AFTER UPDATE OF name ON zidw.surveys
+FOR EACH ROW EXECUTE FUNCTION zidw._follow_rename('survey');
+CREATE OR REPLACE TRIGGER rename_in_jobs AFTER UPDATE OF name ON zidw.sites
+FOR EACH ROW EXECUTE FUNCTION zidw._follow_rename('site');
 
 CREATE OR REPLACE FUNCTION zidw.cancel_job(job bigint) RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
@@ -132,7 +165,7 @@ BEGIN
         END IF;
     EXCEPTION WHEN query_canceled OR OTHERS THEN
         GET STACKED DIAGNOSTICS failure = MESSAGE_TEXT, cure = PG_EXCEPTION_HINT, code = RETURNED_SQLSTATE;
-        failure := concat_ws(' ', regexp_replace(failure, '^((plpy|spiexceptions)\.\w+: )+', ''), nullif(cure, ''));
+        failure := concat_ws(' ', zidw._plain_message(failure), nullif(cure, ''));
     END;
     -- Class 22 is bad input, which another attempt would meet again.
     PERFORM zidw._end_attempt(job, failure, may_pass => code !~ '^22');
@@ -159,6 +192,16 @@ DECLARE
     job bigint;
     interruption text;
 BEGIN
+    -- A block with a handler can never commit, but the reason that it is given tells whether the procedure could.
+    BEGIN
+        COMMIT;
+    EXCEPTION WHEN invalid_transaction_termination THEN
+        IF SQLERRM = 'invalid transaction termination' THEN
+            RAISE invalid_transaction_termination
+            USING MESSAGE = 'zidw.run_jobs commits after each job, so it cannot run inside a transaction.',
+                HINT = 'Turn autocommit on, and send the CALL as a statement of its own.';
+        END IF;
+    END;
     COMMIT;
     SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
     WHILE max_jobs IS NULL OR max_jobs > 0 LOOP

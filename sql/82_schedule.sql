@@ -5,11 +5,14 @@ CREATE OR REPLACE FUNCTION zidw.follow_site(site text, method text DEFAULT 'zidw
 RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM zidw.unfollow_site(site);
+    method := coalesce(method, 'zidw');
+    PERFORM zidw._check_request(method, cell_size, options);
+    IF NOT abs(dredge_level) < 'Infinity' THEN
+        PERFORM zidw._fail(format('The dredge level cannot be %s.', dredge_level),
+            'Give an elevation in the site''s vertical unit, or leave it out.');
+    END IF;
     INSERT INTO zidw.followed_sites
-    VALUES ((zidw._site(site)).id, coalesce(method, 'zidw'), cell_size, coalesce(options, '{}'), dredge_level);
-EXCEPTION WHEN check_violation THEN
-    PERFORM zidw._fail('The cell size or the options cannot be used.',
-        'Give a cell size above 0, and options as a JSON object.');
+    VALUES ((zidw._site(site)).id, method, cell_size, coalesce(options, '{}'), dredge_level);
 END $$;
 COMMENT ON FUNCTION zidw.follow_site IS 'Has `zidw.run_jobs` grid each survey of a site that has no surface, and call '
     '`zidw.update_change` whenever the site''s surfaces have changed.';
@@ -29,7 +32,7 @@ DECLARE
 BEGIN
     SELECT f.request, f.method, status.survey INTO stale
     FROM zidw.surfaces f JOIN zidw.surface_status status ON status.surface = f.name
-    WHERE f.name = _refresh.surface AND (status.stale OR zidw._sources_changed(f));
+    WHERE f.name = _refresh.surface AND status.stale;
     IF FOUND THEN
         PERFORM zidw._call(coalesce(stale.request ->> 'function', 'interpolate'),
             jsonb_strip_nulls(jsonb_build_object('survey', stale.survey, 'method', stale.method))
@@ -84,7 +87,7 @@ DECLARE
 BEGIN
     IF insist THEN
         PERFORM zidw._lock('queue', '');
-    ELSIF NOT pg_try_advisory_xact_lock(hashtextextended('zidw queue ', 0)) THEN
+    ELSIF NOT pg_try_advisory_xact_lock(zidw._lock_key('queue', '')) THEN
         RETURN 0;
     END IF;
     INSERT INTO zidw._jobs (task, target, arguments, occasion)
@@ -133,6 +136,10 @@ BEGIN
     PERFORM zidw._require_pg_cron();
     PERFORM zidw.unschedule();
     BEGIN
+        -- pg_cron would drop a sixth field, and so take one meant for seconds as minutes.
+        IF cron ~ '(\S+\s+){5}\S' THEN
+            RAISE invalid_parameter_value;
+        END IF;
         PERFORM cron.schedule('zidw worker ' || n, schedule.cron, 'CALL zidw.run_jobs()')
         FROM generate_series(1, workers) n;
     EXCEPTION WHEN invalid_parameter_value THEN

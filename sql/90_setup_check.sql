@@ -7,6 +7,27 @@ from zidw_db.server import setup_check
 return setup_check.check(raster_folder)
 $$;
 
+-- pg_cron tells no one when it cannot connect.
+CREATE OR REPLACE FUNCTION zidw._check_schedule(OUT ok boolean, OUT detail text, OUT cure text)
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    failure text;
+BEGIN
+    IF to_regclass('cron.job_run_details') IS NOT NULL THEN
+        SELECT CASE status WHEN 'failed' THEN btrim(split_part(return_message, E'\n', 1)) END INTO failure
+        FROM cron.job_run_details JOIN cron.job USING (jobid)
+        WHERE job.command = 'CALL zidw.run_jobs()' AND job.database = current_database()
+            AND status IN ('succeeded', 'failed')
+        ORDER BY runid DESC LIMIT 1;
+    END IF;
+    ok := failure IS NULL OR failure ~ 'cancel';
+    detail := CASE WHEN NOT ok THEN format('the last scheduled run failed: %s', failure)
+        WHEN current_setting('cron.database_name', true) = current_database() THEN 'serves this database'
+        ELSE 'does not serve this database; it is optional, and "zidw worker" runs jobs without it' END;
+    cure := CASE WHEN NOT ok THEN 'If it could not connect, let it in through pg_hba.conf, or set '
+        'cron.use_background_workers = on and restart. cron.job_run_details has each run.' END;
+END $$;
+
 CREATE OR REPLACE FUNCTION zidw.check_setup() RETURNS TABLE (item text, ok boolean, detail text, cure text)
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
@@ -35,10 +56,17 @@ BEGIN
             ELSE format('any role can create functions in %s, which zidw might then call as its owner', postgis_schema) END,
         CASE WHEN NOT ok THEN format('As a superuser: REVOKE CREATE ON SCHEMA %s FROM PUBLIC;', postgis_schema) END;
 
+    ok := NOT EXISTS (SELECT FROM pg_proc
+        WHERE pronamespace = 'zidw'::regnamespace AND has_function_privilege('public', oid, 'EXECUTE'));
+    RETURN QUERY SELECT 'privileges', ok,
+        CASE WHEN ok THEN 'none granted to PUBLIC' ELSE 'any role that can use schema zidw can call its functions' END,
+        CASE WHEN NOT ok THEN 'If the database was restored with --no-privileges, restore it again with them. '
+            'Otherwise run "zidw install" again.' END;
+
     BEGIN
         RETURN QUERY SELECT * FROM zidw._check_python(zidw._raster_folder());
     EXCEPTION WHEN OTHERS THEN
-        RETURN QUERY SELECT 'Python runtime', false, regexp_replace(SQLERRM, '^.*plpy.Error: ', ''),
+        RETURN QUERY SELECT 'Python runtime', false, zidw._plain_message(SQLERRM),
             'Run "zidw install" again, then reconnect.';
     END;
 
@@ -46,8 +74,6 @@ BEGIN
     RETURN QUERY SELECT 'raster files', detail IS NULL, coalesce('missing for ' || detail, 'all present'),
         CASE WHEN detail IS NOT NULL THEN 'Restore them from a backup, or build those surfaces again.' END;
 
-    RETURN QUERY SELECT 'pg_cron', true, CASE current_setting('cron.database_name', true) WHEN current_database()
-        THEN 'serves this database'
-        ELSE 'does not serve this database; it is optional, and "zidw worker" runs jobs without it' END, NULL;
+    RETURN QUERY SELECT 'pg_cron', * FROM zidw._check_schedule();
 END $$;
 COMMENT ON FUNCTION zidw.check_setup IS 'One row for each thing that zidw needs, with a cure where `ok` is false.';

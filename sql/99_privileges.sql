@@ -20,8 +20,10 @@ BEGIN
                 CASE WHEN routine.writes THEN 'zidw_writer' ELSE 'zidw_reader' END);
         END IF;
         IF routine.is_function AND (routine.is_public OR routine.is_trigger) THEN
-            -- Compiling these queries takes longer than running them.
-            EXECUTE format('ALTER FUNCTION %s SECURITY DEFINER SET search_path FROM CURRENT SET jit = off',
+            -- Compiling these queries takes longer than running them. The rest keeps a caller's settings from
+            -- changing how our strings are read, and how dates and numbers pass through text.
+            EXECUTE format('ALTER FUNCTION %s SECURITY DEFINER SET search_path FROM CURRENT SET jit = off
+                SET standard_conforming_strings = on SET DateStyle = ISO SET extra_float_digits = 1',
                 routine.signature);
         END IF;
     END LOOP;
@@ -39,6 +41,8 @@ BEGIN
     END LOOP;
 END $$;
 
+-- It is VOLATILE only because it works in tables, and keeps nothing.
+GRANT EXECUTE ON FUNCTION zidw.grid TO zidw_reader;
 GRANT USAGE ON SCHEMA zidw, zidw_rasters TO zidw_reader;
 -- QGIS asks for the next id before it inserts a feature.
 GRANT USAGE ON ALL SEQUENCES IN SCHEMA zidw TO zidw_writer;

@@ -11,6 +11,7 @@ from zidw_db.client.connection import records, scalar
 from zidw_db.client.setup.doctor import check_setup
 from zidw_db.client.setup.install import install
 from zidw_db.client.surfaces import interpolate, read_surface
+from zidw_db.core.methods import METHOD_NAMES
 from zidw_db.errors import ZidwError
 from zidw_db.models import Base, Site, Sounding, Survey
 
@@ -41,6 +42,14 @@ def test_install_is_safe_to_repeat_and_works_with_postgis_in_its_own_schema(serv
     assert problems(bare_dsn) == {}
 
 
+def test_an_install_compiles_every_method_that_has_kernels(db, caplog):
+    with caplog.at_level("INFO", "zidw_db"):
+        install(dsn=db)
+    compiled = {text.split()[-1] for text in caplog.messages if text.startswith("Compiling")}
+    assert compiled == set(METHOD_NAMES) - {"auto"}
+    assert scalar(db, "SELECT count(*) FROM zidw.sites") == 0
+
+
 def test_a_failed_install_leaves_nothing(bare_dsn):
     with pytest.raises(ZidwError, match=r"cannot use the folder.*--raster-dir"):
         install(raster_dir="/proc/zidw", warm=False, dsn=bare_dsn)
@@ -60,6 +69,7 @@ def test_only_a_superuser_may_install(db):
         ("SET LOCAL postgis.enable_outdb_rasters = false", "out-db rasters", "enable_outdb_rasters = true"),
         ("SET LOCAL postgis.gdal_enabled_drivers = 'DISABLE_ALL'", "GeoTIFF driver", "'GTiff'"),
         ("GRANT CREATE ON SCHEMA public TO PUBLIC", "PostGIS schema", "REVOKE CREATE"),
+        ("GRANT EXECUTE ON FUNCTION zidw._sweep TO PUBLIC", "privileges", "--no-privileges"),
     ],
 )
 def test_check_setup_names_each_problem_with_its_cure(db, fault, item, cure):

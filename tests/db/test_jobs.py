@@ -50,14 +50,13 @@ def test_a_job_builds_what_interpolate_would(admin, worker):
 
 
 def test_a_failing_job_blocks_no_other_and_is_not_repeated(admin, worker):
-    bad = submit("plane", method="sorcery", name="bed", dsn=worker)
+    bad = submit("plane", method="tin", cell_size=1e-4, name="bed", dsn=worker)
     submit("plane", method="tin", cell_size=2, name="bed", dsn=worker)
     assert (run_jobs(dsn=worker), run_jobs(dsn=worker)) == ([bad], [])
     assert jobs(admin, "state, attempts") == [("failed", 1), ("done", 1)]
     error = jobs(admin, "error")[0][0]
-    assert "sorcery" in error
-    assert "tin" in error
-    assert "plpy" not in error
+    assert error.startswith("A cell size of 0.0001 gives")
+    assert "Use a larger cell size" in error
     assert level(admin) == -5
 
 
@@ -79,16 +78,34 @@ def test_mistakes_are_refused_when_submitted(db):
         db.execute("SELECT zidw.submit('plane', name => repeat('x', 64))")
     with refused(db, "no job 0"):
         db.execute("SELECT zidw.cancel_job(0)")
-    with refused(db, "cell size"):
-        db.execute("SELECT zidw.follow_site('plane', cell_size => -1)")
+    for function in ("submit", "follow_site"):
+        with refused(db, "^The cell size cannot be -1"):
+            db.execute(f"SELECT zidw.{function}('plane', cell_size => -1)")
+        with refused(db, '^Unknown method "sorcery"', "tin"):
+            db.execute(f"SELECT zidw.{function}('plane', 'sorcery')")
+        with refused(db, '^Unknown option "tensoin"', "tension"):
+            db.execute(f"""SELECT zidw.{function}('plane', 'rst', options => '{{"tensoin": 1}}')""")
+    with refused(db, "dredge level cannot be NaN"):
+        db.execute("SELECT zidw.follow_site('plane', dredge_level => 'NaN')")
+    with refused(db, "cannot run inside a transaction", "autocommit"):
+        db.execute("CALL zidw.run_jobs()")
     with refused(db, 'from database "zidw"', "zidw worker"):
         db.execute("SELECT zidw.schedule()")
+
+
+def test_queued_jobs_follow_a_renamed_survey_and_site(admin, worker):
+    worker.execute("SELECT zidw.follow_site('plane', 'tin', 4)")
+    for table in ("surveys", "sites"):
+        assert scalar(worker, "SELECT zidw.submit_stale()") == 1
+        worker.execute(f"UPDATE zidw.{table} SET name = 'renamed'")
+        assert run_jobs(refresh=False, dsn=worker) == []
+    assert jobs(admin, "task, state") == [("interpolate", "done"), ("update_change", "done")]
 
 
 def test_progress_shows_while_a_job_runs_and_cancel_stops_it(admin, worker):
     running, waiting = (submit("plane", method="tin", name="bed", dsn=worker) for _ in range(2))
     with ThreadPoolExecutor() as pool:
-        admin.execute("SELECT pg_advisory_lock(hashtextextended('zidw surface bed', 0))")
+        admin.execute("SELECT pg_advisory_lock(zidw._lock_key('surface', 'bed'))")
         call = pool.submit(run_jobs, dsn=worker)
         wait_for(lambda: scalar(admin, "SELECT count(*) FROM pg_locks WHERE NOT granted AND locktype = 'advisory'"))
         assert jobs(admin, "state, step <> ''") == [("running", True), ("queued", None)]
@@ -109,7 +126,7 @@ def test_a_reported_fraction_reaches_other_connections(admin, worker):
     assert jobs(worker, "step, progress") == [(None, 0)]
 
 
-def test_four_workers_run_forty_jobs_once_each(admin, module_dsn):
+def test_four_workers_run_forty_jobs_once_each(admin, worker, module_dsn):
     # A sequence counts every run, even one that is rolled back.
     admin.execute(
         """CREATE SEQUENCE public.runs; CREATE FUNCTION public.count_run() RETURNS trigger LANGUAGE plpgsql
@@ -120,7 +137,8 @@ def test_four_workers_run_forty_jobs_once_each(admin, module_dsn):
     with ThreadPoolExecutor(4) as pool:
         with admin.transaction():
             admin.execute("SELECT zidw._lock('survey', zidw.survey_id('plane')::text)")
-            calls = [pool.submit(run_jobs, dsn=f"{module_dsn}&options=-crole%3Dzidw_writer") for _ in range(4)]
+            workers = [worker, *[f"{module_dsn}&options=-crole%3Dzidw_writer"] * 3]
+            calls = [pool.submit(run_jobs, dsn=target) for target in workers]
             wait_for(lambda: jobs(admin, "state").count(("running",)) == 4)
         assert [call.result() for call in calls] == [[]] * 4
     assert jobs(admin, "state, attempts") == [("done", 1)] * 40
@@ -207,7 +225,8 @@ def test_a_followed_site_gets_surface_change_and_priorities(admin, worker):
 
 
 def test_the_worker_command_reports_failures(admin, module_dsn, zidw):
-    bad = submit("plane", method="sorcery", dsn=admin)
+    bad = submit("plane", method="tin", dsn=admin)
+    admin.execute("SELECT zidw.drop_survey('plane')")
     outcome = zidw("worker", "--once", "--dsn", module_dsn)
     assert outcome.code == 1
     assert f"These jobs failed: {bad}." in outcome.err

@@ -1,5 +1,6 @@
 """A refresh keeps the table, keeps its metadata true, and never makes a reader wait."""
 
+import psycopg
 import pytest
 
 from tests.support.operations import WEST, add_plane, build, connect, deepen, level, vacuum
@@ -69,6 +70,13 @@ def test_a_long_reader_delays_only_the_metadata(writer, reader):
     vacuum(writer)
     assert scale(reader) == 1
     assert scalar(writer, "SELECT count(*) FROM zidw._pending_layouts") == 0
+
+
+def test_an_old_snapshot_is_told_to_try_again(writer, module_dsn):
+    with connect(module_dsn) as late, pytest.raises(psycopg.errors.SerializationFailure), late.transaction():
+        late.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+        build(writer, "raced")
+        build(late, "raced")
 
 
 def test_a_users_view_follows_a_larger_extent(writer, reader):

@@ -35,6 +35,9 @@ def test_a_site_takes_its_unit_from_its_system(db, srid, metres, unit):
         ("create_survey('a', 'nowhere')", 'no site "nowhere"', "create_site"),
         ("create_survey('fal-1991', 'fal')", "already exists", "another name"),
         ("create_survey('a', 'fal', accuracy => 'NaN')", "accuracy cannot", "standard deviation"),
+        ("create_survey('a', 'fal', 'infinity')", "date cannot", "day of the survey"),
+        ("add_soundings('fal-1991', 'SRID=4326;POINT(183000 40000 3)')", "from SRID 4326 to 27700", "longitude"),
+        ("add_soundings('fal-1991', 'SRID=99999;POINT(1 2 3)')", "from SRID 99999", "Check that its SRID"),
         ("add_soundings('fal-1991', 'POINT(1 2 3)')", "no SRID", "ST_SetSRID"),
         ("add_soundings('fal-1991', 'SRID=27700;POINT(1 2)')", "points with z", "ST_MakePoint"),
         ("add_soundings('fal-1991', 'SRID=27700;LINESTRING(1 2 3, 4 5 6)')", "points with z", "ST_MakePoint"),
@@ -65,6 +68,11 @@ def test_a_plain_insert_in_another_system_is_refused(survey):
     with refused(survey, 'has SRID 4326, but site "fal" uses 27700', "ST_Transform"):
         survey.execute("""INSERT INTO zidw.soundings (survey_id, geom)
             VALUES (zidw.survey_id('fal-1991'), 'SRID=4326;POINT(-5 50 -1)')""")
+
+
+def test_a_coastline_in_another_system_is_refused(survey):
+    with refused(survey, 'has SRID 0, but site "fal" uses 27700', "ST_SetSRID"):
+        survey.execute("INSERT INTO zidw.coastlines (site_id, geom) SELECT id, 'LINESTRING(0 0, 1 1)' FROM zidw.sites")
 
 
 def stale(db):

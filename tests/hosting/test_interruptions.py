@@ -221,9 +221,11 @@ def test_two_connections_build_one_surface_in_turn(scene, background, name):
 
 def test_pg_cron_refreshes_a_stale_surface(host, scene, new_database, tmp_path):
     scene.db.execute("SET ROLE zidw_writer")
-    with refused(scene.db, "does not understand", "five fields"):
-        scene.db.execute("SELECT zidw.schedule('often')")
-    scene.db.execute("SELECT zidw.schedule(workers => 3)")
+    for wrong in ("often", "0 */5 * * * *"):
+        with refused(scene.db, "does not understand", "five fields"):
+            scene.db.execute("SELECT zidw.schedule(%s)", (wrong,))
+    scene.db.execute("SELECT zidw.schedule('0 2 31 2 *', workers => 3)")
+    assert scalar(scene.watcher, "SELECT array_agg(schedule) FROM cron.job") == ["0 2 31 2 *"] * 3
     # Older pg_cron otherwise starts a job only on the minute.
     scene.db.execute("SELECT zidw.schedule('@reboot')")
     scene.close()
@@ -234,6 +236,10 @@ def test_pg_cron_refreshes_a_stale_surface(host, scene, new_database, tmp_path):
     assert scene.db.execute("SELECT status FROM cron.job_run_details").fetchall() == [("succeeded",)]
     assert level(scene.db) == -6
     assert scalar(scene.db, "SELECT stale FROM zidw.surface_status") is False
+    finding = "SELECT concat_ws(' ', ok, detail) FROM zidw._check_schedule()"
+    assert scalar(scene.db, finding) == "t serves this database"
+    scene.db.execute("UPDATE cron.job_run_details SET status = 'failed', return_message = 'connection failed'")
+    assert scalar(scene.db, finding) == "f the last scheduled run failed: connection failed"
     assert [scalar(scene.db, "SELECT zidw.unschedule()") for _ in range(2)] == [True, False]
 
     elsewhere = new_database()
