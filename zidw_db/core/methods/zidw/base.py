@@ -1,37 +1,39 @@
 """What the two presets share: the cloud of points, and the kernel's calls."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict
 
 import numpy as np
 import shapely
 
 from zidw_db.arrays import Cells, Floats, Ints
+from zidw_db.core.methods.zidw.blocks import NO_ZONES, fit_planes
 from zidw_db.core.methods.zidw.cloud import bin_soundings, within_reach
 from zidw_db.core.methods.zidw.field import Field, mark_grain
 from zidw_db.core.methods.zidw.lattice import Lattice
 from zidw_db.core.methods.zidw.obstacles import Obstacles
 from zidw_db.core.methods.zidw.options import ZidwOptions
-from zidw_db.core.methods.zidw.planes import HEIGHT, NO_ZONES, Rule, fit_planes
+from zidw_db.core.methods.zidw.plane import HEIGHT, Rule
 from zidw_db.core.model import Model
 from zidw_db.core.survey import Survey
 from zidw_db.core.work import Work
 
-_BYTES_PER_SOUNDING = 130
 _BATCH = 1 << 17
 # The last ellipse is wider than the greatest distance, so that its rim leaves no mark.
 _OVERREACH = 1.5
 
 
 class Zidw(Model):
+    """`added` holds rows of x, y, z that count as soundings. A preset sets the three attributes below."""
+
     _field: Field
     _obstacles: Obstacles
     _rule: Rule
 
     def __init__(
-        self, survey: Survey, options: ZidwOptions, lattice: Lattice, added: Floats, max_distance: float, work: Work
+        self, survey: Survey, options: ZidwOptions, lattice: Lattice, added: Floats, max_distance: float
     ) -> None:
-        work.require_memory(_BYTES_PER_SOUNDING * (len(survey.x) + len(added)), "Method zidw", "Split the survey")
         self.settings = {**asdict(options), "max_distance": max_distance}
         self._lattice = lattice
         self._water = lattice.place_geometry(survey.water)
@@ -56,8 +58,9 @@ class Zidw(Model):
     def _heights(self, x: Floats, y: Floats) -> Floats:
         return self._planes(self._field, self._rule, x, y, 1)[:, HEIGHT].astype(np.float64)
 
-    def _batches(self) -> list[Ints]:
-        return np.array_split(np.arange(len(self._cloud.x)), len(self._cloud.x) // _BATCH + 1)
+    def _batches(self) -> Iterator[Ints]:
+        count = len(self._cloud.x)
+        return (np.arange(start, min(start + _BATCH, count)) for start in range(0, count, _BATCH))
 
     def _bend_ellipses(self, work: Work) -> None:
         def mark(points: Ints) -> None:

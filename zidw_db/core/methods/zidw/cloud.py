@@ -7,11 +7,14 @@ import shapely
 
 from zidw_db.arrays import Cells, Floats, Ints, Mask
 from zidw_db.core.compiled import kernel
+from zidw_db.core.lines.runs import run_starts, spread
 from zidw_db.core.methods.zidw.strips import bin_keys, spans_near
 
 LEVEL_RATIO = 3
-HANDOVER = 30
+HANDOVER = 24
 """A level gives way to the next between this many of its bins from the cell and twice as many."""
+WIDE_HANDOVER = 6
+"""The same in a widened search, which has no detail to show."""
 
 # The columns of `Cloud.traits`.
 Z, MASS, GRAIN_X, GRAIN_Y, SLOPE_X, SLOPE_Y, MAX_RISE, TAG = range(8)
@@ -38,7 +41,7 @@ def bin_soundings(
     counts = levels[0][3]
     np.minimum(counts / np.median(counts), 1, out=counts)
     size = detail
-    while HANDOVER * size < reach:
+    while WIDE_HANDOVER * size < reach:
         size *= LEVEL_RATIO
         levels.append(_merged(*levels[-1][:4], size, shore))
     starts = np.cumsum([0, *(len(level[0]) for level in levels)])
@@ -46,25 +49,32 @@ def bin_soundings(
     traits[:, TAG] = UNTAGGED
     for level, start, stop in zip(levels, starts[:-1], starts[1:], strict=True):
         traits[start:stop, Z], traits[start:stop, MASS] = level[2:4]
-    x, y, keys = (np.concatenate([level[part] for level in levels]) for part in (0, 1, 4))
-    return Cloud(x, y, traits, keys, starts, detail)
+    xs, ys, _, _, keys = zip(*levels, strict=True)
+    return Cloud(np.concatenate(xs), np.concatenate(ys), traits, np.concatenate(keys), starts, detail)
 
 
 def _merged(
     x: Floats, y: Floats, z: Floats, mass: Cells, size: float, shore: shapely.Geometry | None
 ) -> tuple[Floats, Floats, Floats, Cells, Ints]:
-    """Bins on the shore keep their points apart, as those may lie on both sides of a spit or wall."""
+    """A bin on the shore may hold both sides of a spit or wall, so its heaviest point stands in for its mean."""
     keys = bin_keys(x, y, size)
-    order = np.argsort(keys)
+    order = np.argsort(keys, kind="stable")
     keys, mass = keys[order], mass[order]
-    opens = np.r_[True, keys[1:] != keys[:-1]]
-    if shore is not None:
-        ashore = np.unique(bin_keys(*shapely.get_coordinates(shapely.segmentize(shore, size / 4)).T, size))
-        opens |= ashore[np.searchsorted(ashore, keys).clip(max=len(ashore) - 1)] == keys
-    first = np.flatnonzero(opens)
+    first = run_starts(keys)
     total = np.add.reduceat(mass, first, dtype=np.float64)
-    x, y, z = (np.add.reduceat(values[order] * mass, first) / total for values in (x, y, z))
-    return x, y, z, total.astype(np.float32), keys[first]
+    means = [np.add.reduceat(values[order] * mass, first) / total for values in (x, y, z)]
+    if shore is not None:
+        shore_x, shore_y = shapely.get_coordinates(shapely.segmentize(shore, size / 4)).T
+        touched = np.unique(bin_keys(shore_x, shore_y, size))
+        ashore = np.flatnonzero(
+            touched[np.searchsorted(touched, keys[first]).clip(max=len(touched) - 1)] == keys[first]
+        )
+        run, rank = spread(np.diff(first, append=len(keys))[ashore])
+        members = first[ashore][run] + rank
+        heaviest = order[members[np.lexsort((-mass[members], run))][rank == 0]]
+        for mean, values in zip(means, (x, y, z), strict=True):
+            mean[ashore] = values[heaviest]
+    return means[0], means[1], means[2], total.astype(np.float32), keys[first]
 
 
 def points_near(cloud: Cloud, x: float, y: float, radius: float) -> Ints:

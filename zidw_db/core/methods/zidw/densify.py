@@ -1,11 +1,10 @@
-"""Points added between soundings, so that lines and users' channels are unbroken curves to the kernel."""
+"""Points added between soundings, so that lines are unbroken curves to the kernel."""
 
 import numpy as np
-import shapely
 
 from zidw_db.arrays import Floats, Ints
-from zidw_db.core.lines.runs import distance_along, quick_tree, run_means, run_starts, spread
-from zidw_db.core.survey import NO_LINE, Guide, Survey
+from zidw_db.core.lines.runs import spread
+from zidw_db.core.survey import NO_LINE, Survey
 
 
 def between_soundings(survey: Survey, step: float) -> Floats:
@@ -36,39 +35,3 @@ def between_soundings(survey: Survey, step: float) -> Floats:
     piece, rank = spread(parts - 1)
     fraction = ((rank + 1) / parts[piece])[:, np.newaxis]
     return start[piece] + fraction * (chord[piece] - (1 - fraction) * bulge[piece])
-
-
-def along_guide(guide: Guide, survey: Survey, step: float) -> Floats:
-    """Rows of x, y, z at most `step` apart. Without z of its own, a guide takes it from the lines that it crosses."""
-    line = shapely.segmentize(shapely.LineString(guide.points[:, :2]), step)
-    points = shapely.get_coordinates(line)
-    chainage = _chainage(points)
-    known = np.isfinite(guide.points[:, 2])
-    if known.any():
-        stations, heights = _chainage(guide.points)[known], guide.points[known, 2]
-    else:
-        stations, heights = _crossings(points, chainage, survey, max(0.75 * survey.sounding_spacing, step))
-    if not len(stations):
-        return np.empty((0, 3))
-    between = (chainage >= stations[0]) & (chainage <= stations[-1])
-    return np.column_stack([points, np.interp(chainage, stations, heights)])[between]
-
-
-def _chainage(points: Floats) -> Floats:
-    return distance_along(points, np.zeros(len(points), np.int64))
-
-
-def _crossings(points: Floats, chainage: Floats, survey: Survey, reach: float) -> tuple[Floats, Floats]:
-    """The chainage and the height of each group of soundings within reach of the points."""
-    (west, south), (east, north) = points.min(axis=0) - reach, points.max(axis=0) + reach
-    near = np.flatnonzero((survey.x > west) & (survey.x < east) & (survey.y > south) & (survey.y < north))
-    positions = np.column_stack([survey.x[near], survey.y[near]])
-    distance, nearest = quick_tree(points).query(positions, distance_upper_bound=reach)
-    found = np.flatnonzero(np.isfinite(distance))
-    if not len(found):
-        return np.empty(0), np.empty(0)
-    found = found[np.argsort(nearest[found], kind="stable")]
-    station, weight = chainage[nearest[found]], 1 / (distance[found] + 0.1 * reach) ** 2
-    weighted = np.column_stack([station * weight, survey.z[near[found]] * weight, weight])
-    means = run_means(weighted, run_starts((station / (2 * reach)).astype(np.int64)))
-    return means[:, 0] / means[:, 2], means[:, 1] / means[:, 2]

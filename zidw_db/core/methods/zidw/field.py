@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from zidw_db.arrays import Cells, Floats, Ints
 from zidw_db.core.compiled import kernel
 from zidw_db.core.methods.zidw.candidates import bend_share, ellipse_at
-from zidw_db.core.methods.zidw.cloud import GRAIN_X, GRAIN_Y, Cloud
+from zidw_db.core.methods.zidw.cloud import GRAIN_X, GRAIN_Y, LEVEL_RATIO, Cloud
 from zidw_db.core.work import Work
 
 TILE = 384
+_COARSE_LEVEL = 2
 _TILE_KEY = 1 << 24
 _WORKING_BYTES_PER_NODE = 200
 
@@ -42,7 +43,7 @@ class Patch:
 def ellipse_nodes(axes: Axes | complex, major: Cells | float, shape: tuple[int, ...] = (2, 2)) -> Cells:
     """What the kernel reads, from axes as long as the stretch. By default, the same ellipse everywhere."""
     nodes = np.empty((*shape, 3), np.float32)
-    nodes[..., 0], nodes[..., 1], nodes[..., 2] = np.real(axes), np.imag(axes), major
+    nodes[..., 0], nodes[..., 1], nodes[..., 2] = axes.real, axes.imag, major
     return nodes
 
 
@@ -54,9 +55,10 @@ class Field:
     @classmethod
     def near(cls, cloud: Cloud, margin: int, nodes: Callable[[Patch], Cells], elsewhere: Cells, work: Work) -> "Field":
         """Tiles that reach `margin` beyond the points."""
-        coarse = slice(*cloud.level_starts[-2:])
+        level = min(_COARSE_LEVEL, len(cloud.level_starts) - 2)
+        coarse = slice(*cloud.level_starts[level : level + 2])
         east, north = (int(values.max()) + margin + 1 for values in (cloud.x, cloud.y))
-        reach = margin + cloud.detail * 3 ** (len(cloud.level_starts) - 2)
+        reach = margin + cloud.detail * 2 * LEVEL_RATIO**level
         steps = np.linspace(-reach, reach, int(2 * reach / TILE) + 2)
         keys = np.concatenate(
             [np.unique(_tile_keys(cloud.x[coarse] + dx, cloud.y[coarse] + dy)) for dx in steps for dy in steps]

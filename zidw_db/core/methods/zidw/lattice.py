@@ -7,11 +7,13 @@ import shapely
 
 from zidw_db.arrays import Floats
 from zidw_db.core.survey import NO_LINE, Survey
+from zidw_db.core.work import Work
 
 NODES_PER_SPACING = 6
 MARGIN = 5
 """In line spacings: how far the lattice, and each tile's view, reach beyond the soundings."""
 
+_BYTES_PER_POINT = 130
 # No simple fraction, so that regularly spaced soundings never sit on the edge of a bin.
 _OFFSET = 0.381966
 
@@ -28,7 +30,7 @@ class Lattice:
     """The width of the finest bins, within which soundings are averaged."""
 
     @classmethod
-    def for_survey(cls, survey: Survey, cell_size: float) -> "Lattice":
+    def for_survey(cls, survey: Survey, cell_size: float, work: Work) -> "Lattice":
         step = survey.sounding_spacing
         on_lines = np.mean(survey.line != NO_LINE) > 0.5 and step <= survey.line_spacing / 2
         finest = max(cell_size, 0 if on_lines else step)
@@ -36,6 +38,8 @@ class Lattice:
         mean_width = 2 * survey.water.area / survey.water.length
         pitch = min(spacing / NODES_PER_SPACING, max(mean_width / 4, spacing / 18, finest))
         detail = float(np.clip(max(step, cell_size), spacing / 150, spacing / (20 if on_lines else 12)))
+        points = len(survey.x) * (max(1, round(step / detail)) if on_lines else 1)
+        work.require_memory(_BYTES_PER_POINT * points, "Method zidw", "Split the survey")
         origin = np.array([survey.x.min(), survey.y.min()]) - MARGIN * spacing - _OFFSET * pitch
         return cls(origin, pitch, spacing / pitch, detail / pitch)
 

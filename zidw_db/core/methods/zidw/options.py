@@ -17,7 +17,9 @@ class ZidwOptions:
         "improved", "`thesis` is the method as published; `improved` learns its ellipses from the bed and avoids land."
     )
     zoning: Literal["barriers", "polygons", "none"] = option(
-        "barriers", "What holds soundings back: the channels and ridges, the edges of the zones, or nothing."
+        "barriers",
+        "What holds soundings back: the channels and ridges (`improved`: those that a user drew), "
+        "the edges of the zones, or nothing.",
     )
     fit: Literal["plane", "mean"] = option("plane", "What is fitted to the weighted soundings round each cell.")
     search: Literal["smart", "fixed", "circle"] = option(

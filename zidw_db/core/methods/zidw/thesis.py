@@ -6,30 +6,31 @@ import shapely
 from zidw_db.arrays import Cells, Floats, Ints
 from zidw_db.core.lines.runs import distance_along, quick_tree, run_starts
 from zidw_db.core.methods.zidw.base import Zidw
+from zidw_db.core.methods.zidw.blocks import NO_ZONES
 from zidw_db.core.methods.zidw.cloud import TAG, UNTAGGED
-from zidw_db.core.methods.zidw.densify import along_guide
+from zidw_db.core.methods.zidw.drawn import long_profile
 from zidw_db.core.methods.zidw.field import Field, Patch, ellipse_nodes
 from zidw_db.core.methods.zidw.lattice import Lattice
-from zidw_db.core.methods.zidw.obstacles import SOLID, index_obstacles
+from zidw_db.core.methods.zidw.obstacles import index_obstacles
 from zidw_db.core.methods.zidw.options import THESIS_STRETCH, ZidwOptions
-from zidw_db.core.methods.zidw.planes import HEIGHT, LEVEL, NO_ZONES, Rule
+from zidw_db.core.methods.zidw.plane import HEIGHT, LEVEL, Rule
 from zidw_db.core.survey import NO_LINE, Survey
 from zidw_db.core.work import Work
 
 _SEMI_MAJOR = 1.2
 _CORE = 0.002
 _DAMPING = 1e-5
-_LEVERAGE = 25.0
-_NEIGHBOURS = 16
+_LEVERAGE = 60.0
+_NEIGHBOURS = 12
 _OUTSIDE_EVERY_ZONE = -2
 
 
 class Thesis(Zidw):
     def __init__(self, survey: Survey, options: ZidwOptions, cell_size: float, work: Work) -> None:
-        lattice = Lattice.for_survey(survey, cell_size)
+        lattice = Lattice.for_survey(survey, cell_size, work)
         semi_major = options.semi_major or _SEMI_MAJOR * survey.line_spacing
         stretch = THESIS_STRETCH if options.stretch is None else options.stretch
-        super().__init__(survey, options, lattice, np.empty((0, 3)), options.max_distance or semi_major, work)
+        super().__init__(survey, options, lattice, np.empty((0, 3)), options.max_distance or semi_major)
         self.settings |= {"semi_major": semi_major, "semi_minor": semi_major / (1 + stretch)}
         major, damping = semi_major / lattice.pitch, _DAMPING if options.fit == "plane" else LEVEL
         widest = self._widest if options.max_distance else 0.0
@@ -58,15 +59,15 @@ class Thesis(Zidw):
 
     def _divide(self, survey: Survey, options: ZidwOptions, cell_size: float) -> None:
         cloud, lattice = self._cloud, self._lattice
-        barriers = [(line, SOLID) for line in self._guides] if options.zoning == "barriers" else []
-        self._obstacles = index_obstacles(None, barriers, lattice.detail / 10)
+        barriers = self._guides if options.zoning == "barriers" else []
+        self._obstacles = index_obstacles(None, barriers, lattice.detail / 10, solid=True)
         self._zones = [lattice.place_geometry(zone) for zone in survey.zones] if options.zoning == "polygons" else []
         self._half_cell = cell_size / 2 / lattice.pitch
         tags = np.full(len(cloud.x), UNTAGGED)
         profiles = np.empty((0, 3))
         if options.zoning != "none" and self._guides:
             tags = _guide_under(self._guides, cloud.x, cloud.y, max(self._half_cell, lattice.detail / 2))
-            profiles = np.vstack([along_guide(guide, survey, cell_size / 4) for guide in survey.guides])
+            profiles = np.vstack([long_profile(guide, survey, cell_size / 4) for guide in survey.guides])
         if self._zones:
             tags = np.where(tags == UNTAGGED, _zone_of(self._zones, cloud.x, cloud.y), UNTAGGED)
         cloud.traits[:, TAG] = tags
