@@ -55,6 +55,16 @@ def test_a_confluence_has_no_dam_and_no_step(method, river):
 
 
 @both
+def test_an_unsounded_confluence_of_a_deep_and_a_shallow_bed_has_no_step(method):
+    river = junction()
+    lines = [line for line in river.sections(60) if np.hypot(*(line - ORIGIN).T).min() > 50]
+    survey = river.survey(lines=lines, bed=local(lambda x, y: np.where(y > 30, -3.0, -1.0)))
+    grid = Grid.covering(river.water.bounds, 1.0)
+    cells = fitted(survey, method).window(grid, PolygonMask(river.water.buffer(-2)).cells(grid))
+    assert max(np.nanmax(abs(np.diff(cells, axis=way))) for way in (0, 1)) < 2 / 3
+
+
+@both
 def test_a_drawn_y_of_three_lines_is_followed(method):
     river = junction()
     arms = [[(-400, 0), (0, 0)], [(400, 0), (0, 0)]]
@@ -225,3 +235,13 @@ def test_the_paper_regions_are_metres_on_a_site_in_feet():
     assert np.isfinite(fitted(river.survey(metre=3.28), "mebaa", preset="paper").at(*beyond_the_end))
     with pytest.raises(ZidwError, match="has its own regions"):
         fitted(river.survey(), "mebaa", preset="paper", width=3)
+
+
+@both
+@pytest.mark.parametrize("river", [straight(), horseshoe()])
+def test_sections_that_stop_short_rise_to_the_shore_elevation(method, river):
+    survey = river.survey(lines=[line[4:-4] for line in river.sections(60)])
+    model = fitted(survey, method, shore_elevation=0)
+    assert river.rmse(model) < river.rmse(fitted(survey, method)) / 3
+    bank = river.axes[0].offset_curve(river.half_widths[0]).interpolate(np.linspace(0.1, 0.9, 50), normalized=True)
+    assert abs(model.at(*shapely.get_coordinates(bank).T)).max() < 0.1 * DEPTH

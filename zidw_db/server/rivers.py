@@ -8,7 +8,9 @@ import shapely
 
 from zidw_db.core.extent import check_cell_size, survey_grid
 from zidw_db.core.methods.hydraulic_spline import HydraulicSpline, spline_course
+from zidw_db.core.rivers.course import Course
 from zidw_db.core.rivers.geometry import mesh_nodes
+from zidw_db.core.shore import with_shore
 from zidw_db.core.surface import Recipe
 from zidw_db.core.survey import Survey
 from zidw_db.core.work import Work
@@ -24,7 +26,7 @@ _BYTES_PER_QUADRILATERAL = 1000
 @entry
 def centreline(survey_id: int, options: str | None) -> Rows:
     survey, recipe = _prepare(survey_id, options)
-    course = supervise(lambda work: spline_course(survey, recipe.options, work))
+    course = supervise(lambda work: _course(survey, recipe, work))
     return [
         (number, course.source, stretch.edges, shapely.LineString(reach.frame.points).wkb)
         for number, (reach, stretch) in enumerate(zip(course.network.reaches, course.stretches, strict=True), 1)
@@ -41,12 +43,12 @@ def cross_sections(survey_id: int, interpolated: bool, cell_size: float | None, 
 
     def collect(work: Work) -> Rows:
         model = _fit(survey, recipe, cell_size, work) if interpolated else None
-        course = model.course if model else spline_course(survey, recipe.options, work)
+        course = model.course if model else _course(survey, recipe, work)
         rows: Rows = []
         for reach, stretch in enumerate(course.stretches, 1):
             xyz = np.column_stack([stretch.soundings.xy, stretch.soundings.z])
             for section in stretch.sections:
-                line = numbers[stretch.soundings.line[section.members[0]]]
+                line = numbers[stretch.soundings.line[section.members].max()]
                 station = None if math.isnan(section.station) else section.station
                 rows.append((reach, line, station, section.status, shapely.LineString(xyz[section.members[::-1]]).wkb))
         for nodes in mesh_nodes(model, survey.water) if model else ():
@@ -78,6 +80,10 @@ def _prepare(survey_id: int, options: str | None, cell_size: float | None = None
     recipe = Recipe.parse("hydraulic_spline", decode_options(options))
     check_cell_size(cell_size)
     return prepare_survey(survey_id, recipe.last_stage), recipe
+
+
+def _course(survey: Survey, recipe: Recipe, work: Work) -> Course:
+    return spline_course(with_shore(survey, recipe.shore), recipe.options, work)
 
 
 def _fit(survey: Survey, recipe: Recipe, cell_size: float | None, work: Work) -> HydraulicSpline:

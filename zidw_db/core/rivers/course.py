@@ -14,9 +14,10 @@ from zidw_db.core.rivers.kochanek_bartels import KochanekBartels
 from zidw_db.core.rivers.network import Network, Placed
 from zidw_db.core.rivers.polylines import joined, resampled, smoothed, stations
 from zidw_db.core.rivers.rails import Edges, Rails, Trace
-from zidw_db.core.rivers.sections import ReachSoundings, Section, cut_sections
+from zidw_db.core.rivers.sections import SHORE, ReachSoundings, Section, cut_sections
 from zidw_db.core.rivers.skeleton import between_banks, through_sections, typical_width, without_islets
 from zidw_db.core.survey import Survey
+from zidw_db.core.validation.subsets import sounded
 from zidw_db.core.work import Work
 from zidw_db.errors import ZidwError
 
@@ -167,10 +168,11 @@ def _stretches(
     banks = _abreast(network, network.banks)
     step = typical_width(survey.water) / 20
     bank_lines = [_abreast(network, [resampled(line, step)]) for line in survey.bank_lines]
+    lines = np.where(sounded(survey), survey.line, np.int64(SHORE))
     for number, reach in enumerate(network.reaches):
         frame, own = reach.frame, placed[number]
         xy = np.column_stack([survey.x[own.index], survey.y[own.index]])
-        soundings = ReachSoundings(xy, own.along, own.across, survey.z[own.index], survey.line[own.index])
+        soundings = ReachSoundings(xy, own.along, own.across, survey.z[own.index], lines[own.index])
         sections = cut_sections(soundings, survey.line_spacing)
         used = [section for section in sections if section.status == "used"]
         drawn = rails.drawn_rails(frame, [traces[number] for traces in bank_lines if number in traces])

@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Generic, Literal, Protocol, TypeVar
+from typing import Generic, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from zidw_db.arrays import Floats
+from zidw_db.arrays import Floats, Ints
 from zidw_db.core.model import Model, Stage
 from zidw_db.core.options import option
 from zidw_db.core.rivers.course import Course, Stretch
@@ -18,6 +18,8 @@ from zidw_db.core.work import Work
 
 _BATCH = 65_536
 _MOUTH_POINTS = 41
+# With no limit to its weight, the deeper bed would hold to the very edge of a blend, and end there in a step.
+_MOST_ADVANTAGE = 1.8
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,23 @@ class Bed(Protocol):
 ReachBed = TypeVar("ReachBed", bound=Bed)
 
 
+class _Offer(NamedTuple):
+    """One reach's elevations at some of the points."""
+
+    reach: int
+    points: Ints
+    z: Floats
+    weight: Floats
+
+
+def _mean(offers: list[_Offer], count: int) -> Floats:
+    total, weights = np.zeros((2, count))
+    for offer in offers:
+        total[offer.points] += offer.weight * offer.z
+        weights[offer.points] += offer.weight
+    return np.divide(total, weights, out=np.full(count, np.nan), where=weights > 0)
+
+
 class RiverModel(Model, Generic[ReachBed]):
     """Reaches are fitted in order, and a branch is given one more section, across its mouth, from the bed so far."""
 
@@ -55,7 +74,7 @@ class RiverModel(Model, Generic[ReachBed]):
         self.course = course
         self._work = work
         self._soundings = cKDTree(np.column_stack([survey.x, survey.y]))
-        self._mean, self._relief = float(survey.z.mean()), float(survey.z.std()) / 2 or 1.0
+        self._relief = float(survey.z.std()) / 4 or 1.0
         self._own_soundings = [cKDTree(stretch.soundings.xy) for stretch in course.stretches]
         self._beside = max(2 * survey.sounding_spacing, survey.line_spacing / 4)
         spacings = survey.line_spacings[np.isfinite(survey.line_spacings)]
@@ -87,21 +106,23 @@ class RiverModel(Model, Generic[ReachBed]):
         return z
 
     def _blend(self, x: Floats, y: Floats) -> Floats:
-        total, weights = np.zeros(len(x)), np.zeros(len(x))
+        offers = []
         for number, placed in self.course.network.place(x, y, list(self.beds)):
             lane = self.course.stretches[number].rails.lane(placed.along, placed.across)
-            z, weight = self.beds[number].at(placed.along, lane), placed.share
-            if len(self.beds) > 1:
-                weight = weight * self._standing(number, x[placed.index], y[placed.index], z)
+            z = self.beds[number].at(placed.along, lane)
             known = np.isfinite(z)
-            total[placed.index[known]] += (weight * z)[known]
-            weights[placed.index[known]] += weight[known]
-        return np.divide(total, weights, out=np.full(len(x), np.nan), where=weights > 0)
+            offers.append(_Offer(number, placed.index[known], z[known], placed.share[known]))
+        plain = _mean(offers, len(x))
+        if len(self.beds) == 1:
+            return plain
+        return _mean([offer._replace(weight=self._standing(offer, x, y, plain)) for offer in offers], len(x))
 
-    def _standing(self, number: int, x: Floats, y: Floats, z: Floats) -> Floats:
+    def _standing(self, offer: _Offer, x: Floats, y: Floats, plain: Floats) -> Floats:
         """The deeper bed counts for more, or a parent's bank would dam its branch; but beside a sounding, its owner."""
-        distance, _ = self._own_soundings[number].query(np.column_stack([x, y]), distance_upper_bound=self._beside)
-        return np.exp(((self._mean - z) / self._relief).clip(-50, 50)) / ((distance / self._beside).clip(0.01, 1)) ** 2
+        xy = np.column_stack([x[offer.points], y[offer.points]])
+        distance, _ = self._own_soundings[offer.reach].query(xy, distance_upper_bound=self._beside)
+        deeper = np.tanh((plain[offer.points] - offer.z) / self._relief)
+        return offer.weight * _MOST_ADVANTAGE**deeper / (distance / self._beside).clip(0.01, 1) ** 2
 
     def _with_mouths(self, reach: Reach, soundings: ReachSoundings) -> ReachSoundings:
         for number, mouth in enumerate(reach.mouths):

@@ -1,6 +1,6 @@
 """Sounding lines as cross-sections of a reach."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -14,6 +14,11 @@ Status = Literal["used", "misses the centreline", "runs along the river", "overl
 _MOST_SKEW = 1.75
 # Sections closer than this share of the line spacing are one section run twice.
 _REPEAT = 0.1
+# In line spacings along the river: how far from abreast a point of the shore may be and still end a section.
+_ABREAST = 0.3
+
+SHORE = -(2**31)
+"""The `line` of points that option shore_elevation took from the shoreline."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ def cut_sections(soundings: ReachSoundings, line_spacing: float) -> list[Section
     breaks = (np.diff(soundings.line) != 0) | (abs(np.diff(along)) > 2 * step + line_spacing / 2)
     runs = np.split(np.arange(len(along)), np.flatnonzero(breaks) + 1)
     runs = [run[np.argsort(across[run], kind="stable")] for run in runs if len(run) > 1]
-    runs = [run for run in runs if soundings.line[run[0]] != NO_LINE]
+    runs = [run for run in runs if soundings.line[run[0]] not in (NO_LINE, SHORE)]
     # Soundings outrank what was made up, and long sections short ones.
     runs.sort(key=lambda run: (soundings.line[run[0]] < 0, across[run[0]] - across[run[-1]]))
     used: list[Section] = []
@@ -65,7 +70,22 @@ def cut_sections(soundings: ReachSoundings, line_spacing: float) -> list[Section
         else:
             extents[len(used)] = along[run].min(), along[run].max()
             used.append(Section(run, station, "used"))
+    shore = np.flatnonzero(soundings.line == SHORE)
+    used = [replace(section, members=_to_shore(soundings, section.members, shore, line_spacing)) for section in used]
     return sorted(used, key=lambda section: section.station) + others
+
+
+def _to_shore(soundings: ReachSoundings, members: Ints, shore: Ints, line_spacing: float) -> Ints:
+    """With the point of the shore that lies next beyond each end, where there is one."""
+    ends = []
+    for sign, end in ((-1, members[0]), (1, members[-1])):
+        beyond = sign * (soundings.across[shore] - soundings.across[end])
+        askew = abs(soundings.along[shore] - soundings.along[end])
+        abreast = np.flatnonzero(askew <= _ABREAST * line_spacing)
+        # The far bank is abreast too, but is never the nearest.
+        nearest = abreast[np.argsort(np.hypot(beyond, askew)[abreast])[:1]]
+        ends.append(shore[nearest[beyond[nearest] > 0]])
+    return np.concatenate([ends[0], members, ends[1]])
 
 
 def _overlap(soundings: ReachSoundings, run: Ints, station: float, other: Section, line_spacing: float) -> bool:
