@@ -135,3 +135,13 @@ def test_automatic_tension_is_reported_in_grasss_terms():
     assert automatic.settings["tension"] == pytest.approx(4 / 25 * automatic.settings["dnorm"])
     given = fit(x, y, bed(x, y), tension=automatic.settings["tension"])
     np.testing.assert_allclose(automatic.at(y, x), given.at(y, x))
+
+
+@pytest.mark.parametrize(
+    ("gap", "options", "warns"),
+    [(80, {}, True), (80, {"tension": "auto"}, False), (80, {"tension": 60}, False), (20, {}, False)],
+)
+def test_the_default_tension_on_sparse_lines_points_to_auto(gap, options, warns):
+    x, y = scattered(300)
+    warnings = fit(x, y, bed(x, y), gap, **options).settings.get("warnings", [])
+    assert ["tension=auto" in text for text in warnings] == [True] * warns

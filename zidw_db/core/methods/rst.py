@@ -24,7 +24,7 @@ _AUTO_TENSION = 4.0
 class RstOptions:
     tension: float | Literal["auto"] = option(
         40.0,
-        "From a stiff plate (low) to a membrane (high). `auto` suits it to the line spacing.",
+        "From a stiff plate (low) to a membrane (high). Use `auto` on sparse lines: it suits it to their spacing.",
         least=1e-3,
         most=1e6,
     )
@@ -52,8 +52,14 @@ class Rst(Model):
         width, height = (max(np.ptp(axis), cell_size) for axis in (survey.x, survey.y))
         dnorm = math.sqrt(width * height * options.npmin / kept.sum())
         unit = 1000 if options.absolute_tension else dnorm
-        tension = _AUTO_TENSION * unit / survey.line_spacing if options.tension == "auto" else options.tension
+        suited = _AUTO_TENSION * unit / survey.line_spacing
+        tension = suited if options.tension == "auto" else options.tension
         self.settings = asdict(options) | {"tension": tension, "dmin": dmin, "dnorm": dnorm}
+        if options.tension == RstOptions().tension and tension > 2 * suited:
+            self.settings["warnings"] = [
+                f"The default tension of {tension:g} is high for lines this far apart, and the bed will sag between "
+                f"them. Give option tension=auto, which is {suited:.3g} here."
+            ]
 
         scale = tension / unit / 2
         cos, sin = math.cos(math.radians(options.theta)), math.sin(math.radians(options.theta))
