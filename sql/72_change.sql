@@ -38,12 +38,14 @@ $$;
 COMMENT ON FUNCTION zidw.dredge_volume IS 'The volume of a bed or a forecast above an elevation, as for '
     '`zidw.change_volumes`. `area` lies above the level, out of the `covered_area` that has an elevation.';
 
--- A site's measured beds in order of date: each dated survey's newest surface, and each dated import.
+-- A site's measured beds in order of date: each dated survey's newest surface, and each dated import. The land of a
+-- merge is no bed: over the channel it shows the top of the water.
 CREATE OR REPLACE FUNCTION zidw._dated_beds(site text) RETURNS text[] LANGUAGE sql STABLE AS $$
     SELECT ARRAY(SELECT name FROM (
         SELECT DISTINCT ON (coalesce(s.survey_id, -s.id)) s.name, s.surveyed_on FROM zidw.surfaces s
         WHERE s.site_id = here.id AND s.kind = 'elevation' AND s.surveyed_on IS NOT NULL
-            AND s.method NOT IN ('forecast', 'merge')
+            AND s.method NOT IN ('forecast', 'merge') AND (s.survey_id IS NOT NULL
+                OR NOT EXISTS (SELECT FROM zidw.surfaces m WHERE m.method = 'merge' AND m.request ->> 'land' = s.name))
         ORDER BY coalesce(s.survey_id, -s.id), s.created_at DESC) beds ORDER BY surveyed_on, name)
     FROM zidw._site(site) here
 $$;
@@ -56,8 +58,8 @@ return trends.trend(site, surfaces, shifts, name)
 $$;
 COMMENT ON FUNCTION zidw.trend IS 'Builds or replaces a surface of the rise in a year, over three or more dates, and '
     'returns its name, by default `<site>_trend`. Its bands are as for `zidw.difference`. Give a site, for the newest '
-    'surface of each dated survey and each dated import, or else `surfaces`, with `shifts` to add if their datums '
-    'differ.';
+    'surface of each dated survey and each dated import that is not the land of a merge, or else `surfaces`, with '
+    '`shifts` to add if their datums differ.';
 
 CREATE OR REPLACE FUNCTION zidw.forecast(site text DEFAULT NULL, on_date date DEFAULT NULL,
     surfaces text[] DEFAULT NULL, shifts double precision[] DEFAULT NULL, name text DEFAULT NULL)

@@ -18,6 +18,10 @@ GRID = Grid.covering((0, 0, 200, 120), 2)
 X, Y = np.meshgrid(GRID.x, GRID.y)
 
 
+def dated(beds, years):
+    return Series(beds, years, [f"year {year}" for year in years])
+
+
 def bed(z, sd=0.1, grid=GRID):
     cells = np.array([np.broadcast_to(values, grid.shape) for values in (z, sd)], np.float32)
     return ArrayRaster(grid, ("elevation", "sigma"), cells)
@@ -86,19 +90,19 @@ def test_bounds_hold_the_truth_under_correlated_noise_and_not_if_cells_are_taken
 def test_the_trend_is_the_weighted_least_squares_line():
     years, z, sd = np.array([2003.0, 2000, 2001, 2007]), np.array([-4.4, -5, -4.85, -3.5]), np.array([2, 1, 1, 3]) / 10
     (rate, _), covariance = np.polyfit(years - 2000, z, 1, w=1 / sd, cov="unscaled")
-    found = Trend(Series([bed(*pair) for pair in zip(z, sd, strict=True)], years)).read(GRID)
+    found = Trend(dated([bed(*pair) for pair in zip(z, sd, strict=True)], years)).read(GRID)
     np.testing.assert_allclose(found[:, 3, 4], [rate, np.sqrt(covariance[0, 0]), 1], rtol=1e-5)
 
 
 def test_a_cell_needs_three_dates():
     beds = [bed(0), bed(0), bed(1), bed(np.where(X < 100, 2, np.nan))]
-    np.testing.assert_allclose(Trend(Series(beds, [0, 0, 1, 2])).read(GRID)[0], np.where(X < 100, 1, np.nan))
+    np.testing.assert_allclose(Trend(dated(beds, [0, 0, 1, 2])).read(GRID)[0], np.where(X < 100, 1, np.nan))
 
 
 def test_a_forecast_continues_a_steady_line_and_ignores_noise():
-    steady = Forecast(Series([bed(-8 + 0.5 * year, 0.001) for year in (0, 1, 2)], [0, 1, 2]), 4).read(GRID)
+    steady = Forecast(dated([bed(-8 + 0.5 * year, 0.001) for year in (0, 1, 2)], [0, 1, 2]), 4).read(GRID)
     np.testing.assert_allclose(steady[:, 0, 0], [-6, 0.001 * np.sqrt(1 / 3 + 9 / 2)], rtol=1e-4)
-    noisy = Forecast(Series([bed(z) for z in (-5.03, -5, -4.97)], [0, 1, 2]), 10).read(GRID)
+    noisy = Forecast(dated([bed(z) for z in (-5.03, -5, -4.97)], [0, 1, 2]), 10).read(GRID)
     np.testing.assert_allclose(noisy[0], -5, atol=1e-5)
 
 
@@ -106,7 +110,7 @@ def patchwork():
     """Five strips, 40 m wide: shoaling, eroding, erratic, shoaling slowly but shallow, and still with a blind spot."""
     strip = (X // 40).astype(int) * (Y < 60) - (Y > 60)
     histories = np.array([[-9, -8.6, -8.2], [-5, -5.6, -6.2], [-5, -4.5, -5], [-4.3, -4.2, -4.1], [-5] * 3, [-5] * 3])
-    return Series([bed(histories[strip, year], np.where(strip == 4, 0.12, 0.02)) for year in range(3)], [0, 1, 2])
+    return dated([bed(histories[strip, year], np.where(strip == 4, 0.12, 0.02)) for year in range(3)], [0, 1, 2])
 
 
 def test_priorities_are_ranked_with_their_reasons():
@@ -119,7 +123,7 @@ def test_priorities_are_ranked_with_their_reasons():
 
 def test_a_hot_spot_stands_out_from_general_shoaling():
     rate = np.where((abs(X - 100) < 20) & (Y < 40), 0.5, 0.1)
-    series = Series([bed(rate * year, 0.02) for year in range(3)], [0, 1, 2])
+    series = dated([bed(rate * year, 0.02) for year in range(3)], [0, 1, 2])
     spot, rest = priorities(Outlook(series, 3), 8, None, 10, "m", Work())
     assert (spot.score, rest.score) == pytest.approx((0.5, 0.1))
     assert spot.area.equals(shapely.box(80, 0, 120, 40))

@@ -13,7 +13,7 @@ from zidw_db.core.terrain.clip import clipped
 from zidw_db.errors import ZidwError
 from zidw_db.server.analysis import check_number, repeatable, to_ewkb
 from zidw_db.server.beds import Bed
-from zidw_db.server.database import entry, scalar
+from zidw_db.server.database import entry, notice, scalar
 from zidw_db.server.supervisor import supervise
 from zidw_db.server.surfaces import SurfaceRecord, store_surface
 
@@ -98,6 +98,8 @@ def _history(site: str | None, surfaces: list[str] | None, shifts: list[float] |
             f"This needs surfaces of at least {least_dates} different date(s), and there are {len(set(dates))}.",
             "Give each survey a date, and build its surface. zidw.difference compares two surfaces.",
         )
+    if surfaces is None:
+        notice(f"Using {', '.join(f'{bed.name} ({day})' for bed, day in zip(beds, dates, strict=True))}.")
     added = [*shifts] if shifts else [None for _ in beds]
     reference = beds[max((day, i) for i, day in enumerate(dates) if not added[i])[1]]
     cure = "List the surfaces, with the shift to add to each to bring them to one datum."
@@ -106,7 +108,7 @@ def _history(site: str | None, surfaces: list[str] | None, shifts: list[float] |
         check_number("A shift", shift)
         rasters.append(bed.in_terms_of(reference, shift, cure))
     request = {"site": site, "surfaces": surfaces, "shifts": shifts}
-    return _History(Series(rasters, [_year(day) for day in dates]), beds, reference, max(dates), request)
+    return _History(Series(rasters, [_year(day) for day in dates], names), beds, reference, max(dates), request)
 
 
 def _store(

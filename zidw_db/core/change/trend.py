@@ -55,10 +55,11 @@ class Fit:
 class Series:
     """Beds with their dates in years, at the coarsest one's cell size, over all that any of them covers."""
 
-    def __init__(self, beds: Sequence[RasterSource], years: Sequence[float]) -> None:
+    def __init__(self, beds: Sequence[RasterSource], years: Sequence[float], names: Sequence[str]) -> None:
         cell = max(bed.grid.cell for bed in beds)
         order = np.argsort(years, kind="stable")
         self._beds = [resampled(beds[i], cell) for i in order]
+        self._names = [names[i] for i in order]
         self._years = np.array(years, np.float64)[order]
         self._bounds = np.array([bed.grid.bounds for bed in self._beds])
         self.cell = cell
@@ -73,9 +74,11 @@ class Series:
 
     def fit(self, window: Grid, least_dates: int) -> Fit:
         z, sd = np.stack([bed.read(window)[:2] for bed in self._beds], axis=1, dtype=np.float64)
-        if (np.isfinite(z) & np.isnan(sd)).any():
+        lacking = (np.isfinite(z) & np.isnan(sd)).any(axis=(1, 2))
+        if lacking.any():
+            name = self._names[lacking.argmax()]
             raise ZidwError(
-                "An imported surface has cells with no uncertainty, so it cannot be weighed against the others.",
+                f'"{name}" has cells with no uncertainty, so it cannot be weighed against the others.',
                 "Import it again with an uncertainty, or list the surfaces without it.",
             )
         return Fit(self._years, z, sd, least_dates)
