@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 import psycopg
 import pytest
 
+from tests.support.imports import import_level
 from tests.support.report import HOSTILE, add_harbour
 from zidw_db.client.connection import scalar
 from zidw_db.client.report import report
@@ -58,3 +59,11 @@ def test_a_reader_gets_the_sections_that_only_read_and_a_warning_when_stale(site
     assert page.titles == TITLES
     assert "has changed since" in page.text and "zidw_writer" in page.text
     assert len(page.links) == 4
+
+
+def test_change_since_an_import_with_no_uncertainty_has_volumes_and_no_bounds(site, tmp_path):
+    with site.transaction(force_rollback=True):
+        for name, level in (("old", -9), ("new", -8)):
+            import_level(site, scalar(site, "SELECT name FROM zidw.sites"), name, level)
+        page = Page(report("new", tmp_path / "r.html", earlier="old", dsn=site))
+    assert re.search(r"Net\s+240,000\s+240,000", page.text)

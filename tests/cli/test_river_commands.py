@@ -32,7 +32,7 @@ def test_from_sections_and_lidar_to_a_mesh(zidw, dsn, tmp_path, monkeypatch):
     run("load river.csv --survey river --srid 27700 --coastline water.geojson")
     run("river-lines river --centreline axis.geojson")
     assert run("centreline river -o centreline.gpkg").split()[-4:] == ["1", "drawn", "banks", "300.000"]
-    assert run("sections river --interpolated --option steps=2 -o sections.shp") == "used: 6\ninterpolated: 11\n"
+    assert run("cross-sections river --interpolated --option steps=2 -o sections.shp") == "used: 6\ninterpolated: 11\n"
     assert "20 quadrilaterals" in run("spline-mesh river --option steps=1 --option points=2 -o quads.geojson")
     run("interpolate river --method hydraulic_spline --cell-size 2 --name bed")
     run("import land.tif --site river --datum-shift -1 --uncertainty 0.1 --date 2020-05-06")

@@ -11,6 +11,7 @@ import rasterio
 import shapely
 
 from tests.support.database import add_survey, refused
+from tests.support.imports import import_level
 from zidw_db.client.change import (
     change_volumes,
     difference,
@@ -23,6 +24,7 @@ from zidw_db.client.change import (
 from zidw_db.client.connection import records, scalar
 from zidw_db.client.importing import import_raster
 from zidw_db.client.surfaces import elevation_at, interpolate, read_surface
+from zidw_db.errors import ZidwError
 from zidw_db.synthetic import harbour
 
 CELL = 4
@@ -142,8 +144,20 @@ def test_imported_rasters_with_and_without_an_uncertainty(db, tmp_path):
     net(1.0)
     assert shapely.covers(harbour.WATER.buffer(10), survey_priorities("harbour", max_count=99, dsn=db)["geom"]).all()
     assert net(None) == pytest.approx([np.nan, truth, np.nan], rel=0.03, nan_ok=True)
-    with refused(db, "no uncertainty", "Import it again"):
+    with refused(db, '"lidar" has cells with no uncertainty', "Import it again"):
         db.execute("SELECT zidw.trend('harbour')")
+
+
+def test_the_land_of_a_merge_is_not_taken_for_a_bed(db):
+    import_level(db, "harbour", "lidar", 2, "2024-06-01", uncertainty=0.05)
+    db.execute("SELECT zidw.merge('y2', 'lidar')")
+    rate = elevation_at(trend("harbour", dsn=db), 200_300, 50_015, dsn=db)
+    assert rate == pytest.approx(harbour.SILTING, abs=0.1)
+
+
+def test_a_date_that_reads_two_ways_is_refused(db):
+    with pytest.raises(ZidwError, match="YYYY-MM-DD"):
+        forecast("harbour", on_date="01/02/2025", dsn=db)
 
 
 def test_standing_layers_follow_the_dates_that_there_are(db):
@@ -209,7 +223,9 @@ def test_commands(zidw, connection, module_dsn, tmp_path):
 
     assert "9,600" in run("dredge-volume", "y2", "--level", -8, "--areas", areas)
     assert run("trend", "harbour", "--name", "rates") == "rates\n"
-    assert run("forecast", *(f"--surface=y{year}" for year in range(3)), "--name", "next") == "next\n"
+    assert (
+        run("forecast", *(f"--surface=y{year}" for year in range(3)), "--on-date=2024-01-01", "--name=next") == "next\n"
+    )
     run("survey-priorities", "harbour", "--max-count", 2, "-o", tmp_path / "next.gpkg")
     assert pyogrio.read_info(tmp_path / "next.gpkg")["features"] == 2
     connection.execute("SELECT zidw.drop_surface(name) FROM unnest('{rates,next,y1_minus_y1}'::text[]) name")

@@ -13,6 +13,8 @@ Dsn = Annotated[
 Method = Annotated[str, typer.Option("--method", help="zidw, steered, auto, mebaa, hydraulic_spline, rst, idw or tin.")]
 CellSize = Annotated[float | None, typer.Option("--cell-size", help="In the site's unit. Default: from the data.")]
 Options = Annotated[list[str] | None, typer.Option("--option", metavar="K=V", help="An option of the method.")]
+Survey = Annotated[str, typer.Argument(metavar="SURVEY", help="A loaded survey.")]
+Surface = Annotated[str, typer.Argument(metavar="SURFACE", help="A stored surface.")]
 SurfaceName = Annotated[str | None, typer.Option("--name", help="The name of the new surface.")]
 
 

@@ -13,20 +13,24 @@ if TYPE_CHECKING:
     from zidw_db.client.columns import Columns
     from zidw_db.client.connection import Connection
 
-RasterFile = Annotated[Path | None, typer.Option("--output", "-o", help="Also export the surface to this file.")]
-TableFile = Annotated[
-    Path | None, typer.Option("--output", "-o", help="Write a .csv or, with geometry, a GIS layer instead of printing.")
-]
+
+def output_flag(text: str) -> Any:
+    return typer.Option("--output", "-o", metavar="FILE", help=text)
+
+
+LAYER = output_flag("A .gpkg, .geojson, .shp, .fgb or .csv to write.")
+LayerFile = Annotated[Path, LAYER]
+RasterFile = Annotated[Path | None, output_flag("Also export the surface to this file.")]
+TableFile = Annotated[Path | None, output_flag("Write a .csv or, with geometry, a GIS layer instead of printing.")]
 
 
 def show_surface(build: Callable[["Connection"], str], output: Path | None, dsn: str | None) -> None:
     """Print the new surface's name. If the export fails, the surface is not kept."""
     from zidw_db.client.connection import transaction
-    from zidw_db.client.exporting import export
-    from zidw_db.formats.atomic import check_writable
+    from zidw_db.client.exporting import Output, export
 
     if output:
-        check_writable(output)
+        Output(output, None, None, None)  # Refuses a bad name before the long work.
     with transaction(dsn) as connection:
         name = build(connection)
         if output:
@@ -36,13 +40,17 @@ def show_surface(build: Callable[["Connection"], str], output: Path | None, dsn:
 
 def show_columns(columns: "Columns", output: Path | None) -> None:
     """Print a table, unless it went to a file."""
-    fields = {name: values.tolist() for name, values in columns.items() if name != "geom"}
+    fields = {name: _shown(values.tolist()) for name, values in columns.items() if name != "geom"}
     rows = list(zip(*fields.values(), strict=True))
     if output:
         say(f"Wrote {len(rows):,} {'row' if len(rows) == 1 else 'rows'} to {output}")
     else:
-        print_table(dict(zip(fields, map(_blank_if_nan, row), strict=True)) for row in rows)
+        print_table(dict(zip(fields, row, strict=True)) for row in rows)
 
 
-def _blank_if_nan(value: Any) -> Any:
-    return None if isinstance(value, float) and math.isnan(value) else value
+def _shown(values: list[Any]) -> list[Any]:
+    """Blank for NaN. A column of small numbers, such as curvatures, would be lost in three decimals."""
+    values = [None if isinstance(value, float) and math.isnan(value) else value for value in values]
+    if 0 < max((abs(value) for value in values if isinstance(value, float)), default=0) < 0.1:
+        return [None if value is None else f"{value: .3e}" for value in values]
+    return values

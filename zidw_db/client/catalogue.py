@@ -6,8 +6,6 @@ from psycopg import sql
 
 from zidw_db.client.connection import Target, connect, records, transaction
 
-__all__ = ["contents", "drop_site", "drop_surface", "drop_survey"]
-
 _LISTS = {
     "sites": """
         SELECT name, srid, vertical_unit, vertical_datum,

@@ -8,21 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import shapely
 
-from zidw_db.client.columns import (
-    Columns,
-    Output,
-    Shape,
-    fetch,
-    floats,
-    geometry_argument,
-    saved,
-    shapes_in,
-    surface_srid,
-)
+from zidw_db.client.arguments import Shape, floats, geometry_argument
+from zidw_db.client.columns import Columns, Output, fetch, saved
 from zidw_db.client.connection import Connection, Target, scalar, transaction
+from zidw_db.client.loading_site import Site, as_shapes
+from zidw_db.client.sites import site_of
 from zidw_db.errors import ZidwError
-
-__all__ = ["change_volumes", "difference", "dredge_volume", "forecast", "survey_priorities", "trend", "update_change"]
+from zidw_db.formats.reading import parse_date
 
 Areas: TypeAlias = Shape | Mapping[str, shapely.Geometry]
 """One polygon, polygons by name, or a file of them, in which those that share a `name` make one area."""
@@ -43,9 +35,9 @@ def difference(
 ) -> str:
     """Build a surface of `later` minus `earlier`, with its uncertainty and significance, and return its name."""
     with transaction(dsn) as connection:
-        srid = surface_srid(connection, later)
-        pairs = _steps_in(steps, srid) if isinstance(steps, str | os.PathLike) else list(steps)
-        areas, shifts = [geometry_argument(area, srid) for area, _ in pairs], floats(step for _, step in pairs)
+        site = site_of(connection, "surface", later)
+        given = _steps_in(steps, site) if isinstance(steps, str | os.PathLike) else list(steps)
+        areas, shifts = [geometry_argument(area, site) for area, _ in given], floats(step for _, step in given)
         return scalar(
             connection,
             "SELECT zidw.difference(%s, %s, %s, %s::float8, %s::bytea[]::geometry[], %s::float8[], %s)",
@@ -57,7 +49,7 @@ def change_volumes(
     difference: str,
     *,
     areas: Areas | None = None,
-    systematic_error: float = 0,
+    systematic_error: float | None = 0,
     correlation_length: float | None = None,
     output: Output = None,
     dsn: Target = None,
@@ -73,7 +65,7 @@ def dredge_volume(
     level: float,
     *,
     areas: Areas | None = None,
-    systematic_error: float = 0,
+    systematic_error: float | None = 0,
     correlation_length: float | None = None,
     output: Output = None,
     dsn: Target = None,
@@ -109,7 +101,7 @@ def forecast(
 ) -> str:
     """Build the bed that the trend gives on a date, by default a year after the last survey, and return its name."""
     with transaction(dsn) as connection:
-        arguments = (site, on_date, _names(surfaces), floats(shifts), name)
+        arguments = (site, parse_date(on_date), _names(surfaces), floats(shifts), name)
         return scalar(connection, "SELECT zidw.forecast(%s, %s::date, %s::text[], %s::float8[], %s)", arguments)
 
 
@@ -129,11 +121,10 @@ def survey_priorities(
         found = fetch(
             connection,
             "SELECT * FROM zidw.survey_priorities(%s, %s::date, %s::float8, %s::integer, %s::text[], %s::float8[])",
-            (site, on_date, dredge_level, max_count, _names(surfaces), floats(shifts)),
+            (site, parse_date(on_date), dredge_level, max_count, _names(surfaces), floats(shifts)),
         )
-        if surfaces:
-            return saved(found, output, surface_srid(connection, surfaces[0]))
-        return saved(found, output, scalar(connection, "SELECT srid FROM zidw.sites WHERE name = %s", (site,)))
+        where = site_of(connection, "surface", surfaces[0]) if surfaces else site_of(connection, "site", str(site))
+        return saved(found, output, where)
 
 
 def update_change(site: str, *, dredge_level: float | None = None, dsn: Target = None) -> list[str]:
@@ -143,27 +134,27 @@ def update_change(site: str, *, dredge_level: float | None = None, dsn: Target =
 
 
 def _names(surfaces: Sequence[str] | None) -> list[str] | None:
-    return None if surfaces is None else list(surfaces)
+    return None if surfaces is None else [surfaces] if isinstance(surfaces, str) else list(surfaces)
 
 
 def _by_area(
     connection: Connection, call: str, arguments: tuple[Any, ...], areas: Areas | None, output: Output
 ) -> Columns:
     """The first of `arguments` is the surface."""
-    srid = surface_srid(connection, arguments[0])
+    site = site_of(connection, "surface", arguments[0])
     if isinstance(areas, str | os.PathLike):
-        areas = _areas_in(areas, srid)
+        areas = _areas_in(areas, site)
     named = areas if isinstance(areas, Mapping) else {"all": areas}
     found = fetch(
         connection,
         f"SELECT a.name, v.* FROM unnest(%s::text[], %s::bytea[]::geometry[]) a (name, geom), {call} v",
-        ([str(name) for name in named], [geometry_argument(area, srid) for area in named.values()], *arguments),
+        ([str(name) for name in named], [geometry_argument(area, site) for area in named.values()], *arguments),
     )
-    return saved(found, output, srid)
+    return saved(found, output, site)
 
 
-def _areas_in(path: str | os.PathLike[str], srid: int) -> dict[str, shapely.Geometry]:
-    geometries, given = _polygons_with(path, srid, "name")
+def _areas_in(path: str | os.PathLike[str], site: Site) -> dict[str, shapely.Geometry]:
+    geometries, given = _polygons_with(path, site, "name")
     parts: dict[str, list[shapely.Geometry]] = {}
     for number, geometry in enumerate(geometries):
         name = None if given is None else given[number]
@@ -171,13 +162,13 @@ def _areas_in(path: str | os.PathLike[str], srid: int) -> dict[str, shapely.Geom
     return {name: shapely.geometrycollections(members) for name, members in parts.items()}
 
 
-def _steps_in(path: str | os.PathLike[str], srid: int) -> list[tuple[shapely.Geometry, float]]:
-    geometries, shifts = _polygons_with(path, srid, "shift")
+def _steps_in(path: str | os.PathLike[str], site: Site) -> list[tuple[shapely.Geometry, float]]:
+    geometries, shifts = _polygons_with(path, site, "shift")
     if shifts is None or shifts.dtype.kind not in "iuf":
         raise ZidwError(f'{path} has no numeric field "shift".', "Give each polygon the shift that applies in it.")
     return list(zip(geometries, shifts.tolist(), strict=True))
 
 
-def _polygons_with(path: str | os.PathLike[str], srid: int, field: str) -> tuple[Any, np.ndarray[Any, Any] | None]:
-    shapes = shapes_in(path, srid)
+def _polygons_with(path: str | os.PathLike[str], site: Site, field: str) -> tuple[Any, np.ndarray[Any, Any] | None]:
+    shapes = as_shapes(path, "areas", outline=True).in_system(site.crs)
     return shapes.geometries, {name.lower(): values for name, values in shapes.attributes.items()}.get(field)

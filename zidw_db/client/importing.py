@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from psycopg.types.json import Jsonb
 
+from zidw_db.client.arguments import jsonb
 from zidw_db.client.connection import Connection, Target, log, progress, scalar, transaction
 from zidw_db.client.loading_site import Site, find_site
+from zidw_db.client.sites import site_of
 from zidw_db.errors import ZidwError
 from zidw_db.formats.crs import describe_crs, srid_of
 from zidw_db.formats.outside_raster import Bounds, OutsideRaster, RasterOptions, Tile, cell_edges, raster_crs
+from zidw_db.formats.reading import parse_date
 from zidw_db.formats.sources import PathLike
-
-__all__ = ["import_raster", "merge"]
 
 _FLOAT32 = b"\x0a"
 
@@ -57,7 +57,7 @@ def import_raster(
         raise ZidwError(f"The cell size cannot be {cell_size:g}.", "Give a positive length, or leave it out.")
     options = RasterOptions(srid, band, uncertainty_band, z_unit, depths, nodata, statistic)
     name = name or re.sub(r"\W+", "_", paths[0].stem.lower())
-    day = _day(date)
+    day = parse_date(date)
     with transaction(dsn) as connection:
         target = find_site(connection, name=site) or _new_site(connection, site, paths[0], srid, vertical_datum)
         rasters = [OutsideRaster(path, options, target.crs, target.vertical_unit) for path in paths]
@@ -87,15 +87,8 @@ def merge(
 ) -> str:
     """Join a bed to the land beside it with no step at the bank, and return the new surface's name."""
     with transaction(dsn) as connection:
-        arguments = (bed, land, name, cell_size, Jsonb(dict(options or {})))
+        arguments = (bed, land, name, cell_size, jsonb(options))
         return scalar(connection, "SELECT zidw.merge(%s, %s, %s, %s::float8, %s)", arguments)
-
-
-def _day(date: dt.date | str | None) -> dt.date | None:
-    try:
-        return None if date is None else dt.date.fromisoformat(str(date)[:10])
-    except ValueError:
-        raise ZidwError(f'Cannot read the date "{date}".', "Write it as YYYY-MM-DD.") from None
 
 
 def _new_site(connection: Connection, name: str, path: Path, srid: int | None, datum: str | None) -> Site:
@@ -107,8 +100,7 @@ def _new_site(connection: Connection, name: str, path: Path, srid: int | None, d
             "Load a survey to the site first, or make it with zidw.create_site.",
         )
     connection.execute("SELECT zidw.create_site(%s, %s, %s)", (name, code, datum))
-    site = find_site(connection, name=name)
-    assert site is not None
+    site = site_of(connection, "site", name)
     log.info(f'Made site "{name}": {site.describe()}')
     return site
 

@@ -7,18 +7,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from psycopg.types.json import Jsonb
 
 from zidw_db.arrays import Floats, Ints, Mask
-from zidw_db.client.columns import surface_srid
+from zidw_db.client.arguments import jsonb, multipoint, pairs
 from zidw_db.client.connection import Connection, Target, records, scalar, transaction
-from zidw_db.client.points import multipoint, pairs, survey_srid
+from zidw_db.client.sites import site_of
 from zidw_db.errors import ZidwError
 from zidw_db.formats.atomic import check_writable, replacing
 from zidw_db.formats.sms_mesh import SmsMesh, read_mesh
 from zidw_db.formats.sources import PathLike
-
-__all__ = ["Evaluated", "MeshReport", "evaluate", "mesh"]
 
 _IDS_SHOWN = 10
 
@@ -71,13 +68,13 @@ def evaluate(
     """A method's own value at any points, with no raster in between. They are in the site's system, or in `srid`."""
     xy = pairs(x, y)
     with transaction(dsn) as connection:
-        points = multipoint(xy, srid or survey_srid(connection, survey))
+        points = multipoint(xy, srid or site_of(connection, "survey", survey).srid)
         found = records(
             connection,
             """SELECT array_agg(elevation ORDER BY n) AS z, array_agg(sigma ORDER BY n) AS sigma,
                 array_agg(in_water ORDER BY n) AS in_water
             FROM zidw.evaluate(%s, %s::geometry, %s, %s::float8, %s, %s)""",
-            (survey, points, method, cell_size, Jsonb(dict(options or {})), uncertainty),
+            (survey, points, method, cell_size, jsonb(options), uncertainty),
         )[0]
     z, sigma, in_water = (np.array(values or [], np.float64).reshape(xy.shape[:-1]) for values in found.values())
     return Evaluated(z, sigma, in_water == 1)
@@ -141,7 +138,7 @@ def mesh(
 
 
 def _sampled(connection: Connection, surface: str, nodes: SmsMesh, srid: int | None) -> Floats:
-    points = multipoint(pairs(nodes.x, nodes.y), srid or surface_srid(connection, surface))
+    points = multipoint(pairs(nodes.x, nodes.y), srid or site_of(connection, "surface", surface).srid)
     sql = "SELECT array_agg(elevation ORDER BY n) FROM zidw.sample(%s, %s::geometry)"
     return np.array(scalar(connection, sql, (surface, points)), np.float64)
 

@@ -9,8 +9,6 @@ from zidw_db.formats.atomic import replacing
 from zidw_db.formats.qgis import Layer, Ramp, data_source, layer_definition, raster_style, vector_style
 from zidw_db.formats.sources import PathLike
 
-__all__ = ["qgis_layers", "store_qgis_styles"]
-
 # Top to bottom: table, title, geometry type, and whether it starts shown.
 _SURVEY_LAYERS = (
     ("channels", "Channels and ridges", "LineString", True),
@@ -22,12 +20,12 @@ _STYLE_NAME = "zidw"
 _SAMPLE_SIDE = 512
 
 
-def qgis_layers(surface: str, path: PathLike, *, dsn: Target = None) -> Path:
+def qgis_layers(surface: str, output: PathLike, *, dsn: Target = None) -> Path:
     """Write a .qlr file that opens a surface and its survey from the database, styled, or a .qml style for it alone.
 
     The file holds no password.
     """
-    path = Path(path)
+    path = Path(output)
     if path.suffix.lower() not in (".qlr", ".qml"):
         raise ZidwError(f"{path.name} is not a QGIS layer or style file.", "End the name in .qlr or .qml.")
     with transaction(dsn) as connection:

@@ -7,30 +7,31 @@ from typing import Any
 from zidw_db._version import __version__
 from zidw_db.client import report_sections
 from zidw_db.client.connection import Connection, Target, connect, progress, records
+from zidw_db.client.loading_site import Site
 from zidw_db.client.report_sections import Section, Subject
+from zidw_db.client.sites import site_of
 from zidw_db.client.surfaces import read_surface
 from zidw_db.errors import ZidwError
 from zidw_db.formats.atomic import check_writable, replacing
-from zidw_db.formats.crs import describe_crs, parse_crs
+from zidw_db.formats.crs import describe_crs
 from zidw_db.formats.sources import PathLike
 from zidw_db.formats.templating import render
-
-__all__ = ["report"]
 
 _MAX_SIDE = 2400
 
 
-def report(surface: str, path: PathLike, *, earlier: str | None = None, dsn: Target = None) -> Path:
+def report(surface: str, output: PathLike, *, earlier: str | None = None, dsn: Target = None) -> Path:
     """Write an HTML page about a surface, or about a survey's newest surface. It changes nothing in the database.
 
     Change is shown since the surface `earlier`, by default that of the site's previous dated survey.
     """
-    path = Path(path)
+    path = Path(output)
     check_writable(path)
     with connect(dsn) as connection:
         with connection.transaction(force_rollback=True):
             row = _find(connection, surface)
-            subject = Subject(connection, row, read_surface(row["name"], max_side=_MAX_SIDE, dsn=connection))
+            site = site_of(connection, "surface", row["name"])
+            subject = Subject(connection, row, site, read_surface(row["name"], max_side=_MAX_SIDE, dsn=connection))
             before = _find(connection, earlier) if earlier is not None else _previous(connection, row)
             builders = report_sections.builders(subject, before)
             sections = [_attempt(connection, title, build) for title, build in builders.items()]
@@ -41,7 +42,7 @@ def report(surface: str, path: PathLike, *, earlier: str | None = None, dsn: Tar
         "report.html",
         title=f"Bed model {row['name']}",
         stale=row["stale"],
-        facts=_facts(row),
+        facts=_facts(row, site),
         sections=sections,
         version=__version__,
     )
@@ -53,7 +54,7 @@ def report(surface: str, path: PathLike, *, earlier: str | None = None, dsn: Tar
 def _find(connection: Connection, name: str) -> dict[str, Any]:
     rows = records(
         connection,
-        """SELECT f.*, site.name AS site, site.srid, site.vertical_unit, site.metres_per_unit, status.survey,
+        """SELECT f.*, site.metres_per_unit, status.survey,
             status.stale, survey.line_spacing, pg_has_role('zidw_writer', 'USAGE') AS may_write
         FROM zidw.surfaces f JOIN zidw.sites site ON site.id = f.site_id
         JOIN zidw.surface_status status ON status.surface = f.name
@@ -94,14 +95,14 @@ def _attempt(connection: Connection, title: str, build: Callable[[], Section]) -
     return {"title": title, **vars(section)}
 
 
-def _facts(row: dict[str, Any]) -> dict[str, Any]:
+def _facts(row: dict[str, Any], site: Site) -> dict[str, Any]:
     unit = report_sections.length_unit(row)
     return {
-        "Site": row["site"],
+        "Site": site.name,
         "Survey": row["survey"],
         "Surveyed on": row["surveyed_on"],
-        "Coordinates": describe_crs(parse_crs(row["srid"])),
-        "Elevations": f"{row['vertical_unit']}, positive up, datum {row['vertical_datum'] or 'not stated'}",
+        "Coordinates": describe_crs(site.crs),
+        "Elevations": f"{site.vertical_unit}, positive up, datum {row['vertical_datum'] or 'not stated'}",
         "Method": row["method"],
         "Grid": f"{row['width']:,} by {row['height']:,} cells of {row['cell_size']:g} {unit}",
         "Line spacing": row["line_spacing"] and f"{row['line_spacing']:.4g} {unit}",

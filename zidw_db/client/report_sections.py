@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from zidw_db.client.columns import fetch, geometry_argument
+from zidw_db.client.arguments import geometry_argument
+from zidw_db.client.columns import fetch
 from zidw_db.client.connection import Connection, records, scalar
+from zidw_db.client.loading_site import Site
 from zidw_db.client.surfaces import Raster, read_surface
 from zidw_db.client.validation import cross_validate
 from zidw_db.formats import report_figures
@@ -31,11 +33,12 @@ class Section:
 class Subject:
     connection: Connection
     row: dict[str, Any]
+    site: Site
     raster: Raster
 
     @property
     def unit(self) -> str:
-        return self.row["vertical_unit"]
+        return self.site.vertical_unit
 
     @cached_property
     def cuts(self) -> dict[str, shapely.LineString]:
@@ -128,7 +131,7 @@ def _uncertainty(subject: Subject) -> Section:
 def _profiles(subject: Subject) -> Section:
     query, row = "SELECT * FROM zidw.profile(%s, %s::geometry)", subject.row
     profiles = {
-        name: fetch(subject.connection, query, (row["name"], geometry_argument(line, row["srid"])))
+        name: fetch(subject.connection, query, (row["name"], geometry_argument(line, subject.site)))
         for name, line in subject.cuts.items()
     }
     picture = report_figures.section_plots(profiles, length_unit(row), subject.unit)
@@ -191,6 +194,11 @@ def _crossings(subject: Subject) -> Section:
     return Section(text, tables=[rows[:10]])
 
 
+def _whole(value: float | None) -> int | None:
+    """A surface with no stated uncertainty gives no bounds."""
+    return None if value is None else round(value)
+
+
 def _change(subject: Subject, earlier: dict[str, Any]) -> Section:
     connection, length = subject.connection, length_unit(subject.row)
     arguments = (earlier["name"], subject.row["name"], f"report_{uuid.uuid4().hex}")
@@ -198,9 +206,9 @@ def _change(subject: Subject, earlier: dict[str, Any]) -> Section:
     volumes = [
         {
             "": row["quantity"].capitalize(),
-            f"Volume, {length}³": round(row["volume"]),
-            "95% low": round(row["low"]),
-            "95% high": round(row["high"]),
+            f"Volume, {length}³": _whole(row["volume"]),
+            "95% low": _whole(row["low"]),
+            "95% high": _whole(row["high"]),
             f"Area, {length}²": round(row["area"]),
         }
         for row in records(connection, "SELECT * FROM zidw.change_volumes(%s)", (name,))

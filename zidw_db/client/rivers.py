@@ -6,25 +6,15 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
-from psycopg.types.json import Jsonb
 
 from zidw_db.arrays import Floats
+from zidw_db.client.arguments import jsonb, multipoint, pairs
 from zidw_db.client.columns import Columns, Output, fetch, saved
 from zidw_db.client.connection import Target, scalar, transaction
-from zidw_db.client.loading_site import ShapesLike, as_shapes, find_site
-from zidw_db.client.points import multipoint, pairs, survey_srid
+from zidw_db.client.loading_site import ShapesLike, as_shapes
 from zidw_db.client.river_lines import store_river_lines
+from zidw_db.client.sites import site_of
 from zidw_db.errors import ZidwError
-
-__all__ = [
-    "centreline",
-    "cross_sections",
-    "from_along_across",
-    "set_bank_lines",
-    "set_centreline",
-    "spline_mesh",
-    "to_along_across",
-]
 
 
 def set_centreline(site: str, lines: ShapesLike | None, *, dsn: Target = None) -> None:
@@ -89,11 +79,15 @@ def _layer(
     sql: str, arguments: tuple[Any, ...], options: Mapping[str, Any] | None, output: Output, dsn: Target
 ) -> Columns:
     with transaction(dsn) as connection:
-        columns = fetch(connection, sql, (*arguments, Jsonb(dict(options or {}))))
-        return saved(columns, output, survey_srid(connection, arguments[0]))
+        columns = fetch(connection, sql, (*arguments, jsonb(options)))
+        return saved(columns, output, site_of(connection, "survey", arguments[0]))
 
 
 def _reframe(sql: str, line: shapely.LineString, points: Floats, dsn: Target) -> tuple[Floats, Floats]:
+    if not isinstance(line, shapely.Geometry):
+        raise ZidwError(
+            f"A {type(line).__name__} is not a line.", 'Give a Shapely line, such as centreline(...)["geom"][0].'
+        )
     with transaction(dsn) as connection:
         moved = scalar(connection, sql, (line.wkb_hex, multipoint(points, 0)))
     first, second = np.moveaxis(shapely.get_coordinates(shapely.from_wkb(moved)).reshape(points.shape), -1, 0)
@@ -103,7 +97,5 @@ def _reframe(sql: str, line: shapely.LineString, points: Floats, dsn: Target) ->
 def _set_lines(name: str, kind: str, lines: ShapesLike | None, dsn: Target) -> None:
     shapes = None if lines is None else as_shapes(lines, f"the {kind.replace('_', ' ')}")
     with transaction(dsn) as connection:
-        site = find_site(connection, name=name)
-        if site is None:
-            raise ZidwError(f'There is no site "{name}".', 'Look its name up with "zidw list".')
+        site = site_of(connection, "site", name)
         store_river_lines(connection, site, kind, shapes and shapes.in_system(site.crs))

@@ -3,24 +3,20 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-from psycopg.types.json import Jsonb
-
-from zidw_db.client.columns import fetch
+from zidw_db.client.arguments import jsonb
+from zidw_db.client.columns import Columns, fetch
 from zidw_db.client.connection import Target, records, scalar, transaction
-
-__all__ = ["clear_flags", "crossings", "flagged_soundings", "screen"]
 
 
 def screen(survey: str, *, options: Mapping[str, Any] | None = None, dsn: Target = None) -> dict[str, int]:
     """Flag bad soundings, and return how many have each flag. Options are remembered for later runs."""
     with transaction(dsn) as connection:
-        given = None if options is None else Jsonb(dict(options))
+        given = None if options is None else jsonb(options)
         rows = records(connection, "SELECT * FROM zidw.screen_soundings(%s, %s)", (survey, given))
     return {row["flag"]: row["soundings"] for row in rows}
 
 
-def flagged_soundings(survey: str, *, dsn: Target = None) -> dict[str, np.ndarray]:
+def flagged_soundings(survey: str, *, dsn: Target = None) -> Columns:
     """Columns id, flag, source_row, x, y and z."""
     with transaction(dsn) as connection:
         return fetch(
@@ -38,7 +34,7 @@ def clear_flags(survey: str, *, flag: str | None = None, ids: Iterable[int] | No
         return scalar(connection, "SELECT zidw.clear_flags(%s, %s, %s::bigint[])", (survey, flag, chosen))
 
 
-def crossings(survey: str, *, dsn: Target = None) -> dict[str, np.ndarray]:
+def crossings(survey: str, *, dsn: Target = None) -> Columns:
     """Where lines cross, worst first: columns line, other_line, x, y, z, other_z and mismatch."""
     with transaction(dsn) as connection:
         return fetch(

@@ -1,16 +1,18 @@
-"""Building, reading and dropping surfaces."""
+"""Building and reading surfaces."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import rasterio
 from numpy.typing import ArrayLike
-from psycopg.types.json import Jsonb
 
 from zidw_db.arrays import Cells, Floats
+from zidw_db.client.arguments import jsonb, pairs
 from zidw_db.client.connection import Connection, Target, scalar, transaction
-from zidw_db.errors import ZidwError
+from zidw_db.client.sites import site_of
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def interpolate(
 ) -> str:
     """Build or replace a surface from a survey, and return its name."""
     with transaction(dsn) as connection:
-        arguments = (survey, method, cell_size, name, Jsonb(dict(options or {})))
+        arguments = (survey, method, cell_size, name, jsonb(options))
         return scalar(connection, "SELECT zidw.interpolate(%s, %s, %s::float8, %s, %s)", arguments)
 
 
@@ -76,17 +78,18 @@ def download(connection: Connection, surface: str, file: BinaryIO) -> None:
 
 def read_surface(surface: str, *, max_side: int | None = None, dsn: Target = None) -> Raster:
     """A surface as NumPy arrays. With `max_side`, the largest overview that has no more cells a side."""
-    import rasterio
-
     with transaction(dsn) as connection, rasterio.MemoryFile() as file:
         download(connection, surface, file)
-        srid = scalar(connection, "SELECT ST_SRID(extent) FROM zidw.surfaces WHERE name = %s", (surface,))
-        with file.open() as full:
-            corner, names, factors = full.transform, full.descriptions, [1, *full.overviews(1)]
-            fitting = [n for n in range(len(factors)) if max(full.shape) <= 2**n * (max_side or max(full.shape))]
-        level = fitting[0] if fitting else len(factors) - 1
-        with file.open(**({"overview_level": level - 1} if level else {})) as chosen:
-            cells = chosen.read(masked=True).filled(np.nan)
+        return read_geotiff(file.name, site_of(connection, "surface", surface).srid, max_side)
+
+
+def read_geotiff(path: str | Path, srid: int, max_side: int | None = None) -> Raster:
+    """One that the server wrote, whose overviews halve in turn."""
+    with rasterio.open(path) as full:
+        corner, names, side, last = full.transform, full.descriptions, max(full.shape), len(full.overviews(1))
+    level = next((n for n in range(last) if side <= 2**n * (max_side or side)), last)
+    with rasterio.open(path, **({"overview_level": level - 1} if level else {})) as chosen:
+        cells = chosen.read(masked=True).filled(np.nan)
     return Raster(cells, names, corner.c, corner.f, corner.a * 2**level, srid)
 
 
@@ -94,23 +97,10 @@ def elevation_at(
     surface: str, x: ArrayLike, y: ArrayLike, *, band: int = 1, bilinear: bool = False, dsn: Target = None
 ) -> Floats:
     """A surface's values at points in the site's system, in the shape of x and y; NaN on land and outside."""
-    try:
-        eastings, northings = np.broadcast_arrays(np.asarray(x, np.float64), np.asarray(y, np.float64))
-    except ValueError as error:
-        raise ZidwError(f"x and y do not match ({error}).", "Give two arrays of numbers with one shape.") from error
+    points = pairs(x, y)
+    sql = """SELECT ARRAY(SELECT zidw.elevation_at(%s, ST_SetSRID(ST_MakePoint(x, y), %s), %s, %s)
+        FROM unnest(%s::float8[], %s::float8[]) point (x, y))"""
     with transaction(dsn) as connection:
-        values = scalar(
-            connection,
-            """SELECT ARRAY(
-                SELECT zidw.elevation_at(%(surface)s, ST_SetSRID(ST_MakePoint(x, y), coalesce(
-                    (SELECT ST_SRID(extent) FROM zidw.surfaces WHERE name = %(surface)s), 0)), %(band)s, %(bilinear)s)
-                FROM unnest(%(x)s::float8[], %(y)s::float8[]) point (x, y))""",
-            {
-                "surface": surface,
-                "x": eastings.ravel().tolist(),
-                "y": northings.ravel().tolist(),
-                "band": band,
-                "bilinear": bilinear,
-            },
-        )
-    return np.array(values, np.float64).reshape(eastings.shape)
+        srid = site_of(connection, "surface", surface).srid
+        values = scalar(connection, sql, (surface, srid, band, bilinear, *points.reshape(-1, 2).T.tolist()))
+    return np.array(values, np.float64).reshape(points.shape[:-1])

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from zidw_db.client.columns import Columns, Output, Shape, fetch, floats, geometry_argument, saved, surface_srid
+from zidw_db.client.arguments import Shape, floats, geometry_argument
+from zidw_db.client.columns import Columns, Output, fetch, saved
 from zidw_db.client.connection import Target, scalar, transaction
-
-__all__ = ["capacity", "contours", "profile", "slope_curves", "terrain"]
+from zidw_db.client.sites import site_of
 
 
 def terrain(
@@ -37,7 +37,7 @@ def slope_curves(
     with transaction(dsn) as connection:
         arguments = (surface, spacing, upslope, min_slope, derivatives)
         found = fetch(connection, "SELECT * FROM zidw.slope_curves(%s, %s::float8, %s, %s::float8, %s)", arguments)
-        return saved(found, output, surface_srid(connection, surface))
+        return saved(found, output, site_of(connection, "surface", surface))
 
 
 def contours(
@@ -52,7 +52,7 @@ def contours(
     with transaction(dsn) as connection:
         arguments = (surface, step, floats(levels))
         found = fetch(connection, "SELECT * FROM zidw.contours(%s, %s::float8, %s::float8[])", arguments)
-        return saved(found, output, surface_srid(connection, surface))
+        return saved(found, output, site_of(connection, "surface", surface))
 
 
 def profile(
@@ -60,9 +60,9 @@ def profile(
 ) -> Columns:
     """A surface along a line, as columns distance, value, sigma and geom."""
     with transaction(dsn) as connection:
-        srid = surface_srid(connection, surface)
-        arguments = (surface, geometry_argument(line, srid, outline=False), spacing)
-        return saved(fetch(connection, "SELECT * FROM zidw.profile(%s, %s, %s::float8)", arguments), output, srid)
+        site = site_of(connection, "surface", surface)
+        arguments = (surface, geometry_argument(line, site, outline=False), spacing)
+        return saved(fetch(connection, "SELECT * FROM zidw.profile(%s, %s, %s::float8)", arguments), output, site)
 
 
 def capacity(
@@ -76,7 +76,7 @@ def capacity(
 ) -> Columns:
     """Flooded area and volume by water level, as columns level, area and volume."""
     with transaction(dsn) as connection:
-        srid = surface_srid(connection, surface)
-        arguments = (surface, step, floats(levels), geometry_argument(inside, srid))
+        site = site_of(connection, "surface", surface)
+        arguments = (surface, step, floats(levels), geometry_argument(inside, site))
         found = fetch(connection, "SELECT * FROM zidw.capacity(%s, %s::float8, %s::float8[], %s)", arguments)
-        return saved(found, output, srid)
+        return saved(found, output, site)

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from pyproj import CRS
 
 from zidw_db.errors import ZidwError
 from zidw_db.formats.atomic import replacing
-from zidw_db.formats.crs import parse_crs
+from zidw_db.formats.layers import Features
 
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile", ".fgb": "FlatGeobuf"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def write_layer(path: Path, columns: Mapping[str, NDArray[Any]], srid: int) -> None:
+def write_layer(path: Path, columns: Mapping[str, NDArray[Any]], crs: CRS) -> None:
     """The suffix picks the format. Geometries are under "geom", and become x and y, or else WKT, in CSV."""
     suffix, valid = path.suffix.lower(), [".csv", *(_DRIVERS if "geom" in columns else ())]
     if suffix not in valid:
@@ -29,7 +30,7 @@ def write_layer(path: Path, columns: Mapping[str, NDArray[Any]], srid: int) -> N
         if suffix == ".csv":
             _write_csv(draft, fields | _as_text(columns.get("geom")))
         else:
-            _write_features(draft, fields, columns["geom"], srid)
+            append_layer(draft, None, Features(columns["geom"], fields, crs))
 
 
 def _as_text(geometries: NDArray[Any] | None) -> dict[str, NDArray[Any]]:
@@ -54,24 +55,29 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def _write_features(path: Path, fields: Mapping[str, NDArray[Any]], geometries: NDArray[Any], srid: int) -> None:
+def append_layer(path: Path, name: str | None, features: Features) -> None:
+    """Add features to a layer, making the file and the layer if need be. Only a GeoPackage holds several."""
     import pyogrio.raw
     from pyogrio.errors import DataLayerError, DataSourceError
 
-    kinds = {geometry.geom_type + " Z" * geometry.has_z for geometry in geometries}
+    driver, fields, geometries = _DRIVERS.get(path.suffix.lower(), "GPKG"), features.attributes, features.geometries
+    _, one_of_each = np.unique(2 * shapely.get_type_id(geometries) + shapely.has_z(geometries), return_index=True)
+    kinds = [geometry.geom_type + " Z" * geometry.has_z for geometry in geometries[one_of_each]]
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Normalized/laundered field name")
             pyogrio.raw.write(
                 path,
-                shapely.to_wkb(geometries),
+                shapely.to_wkb(geometries, flavor="iso"),
                 [np.asarray(values, object if values.dtype.kind == "U" else None) for values in fields.values()],
                 list(fields),
-                driver=_DRIVERS[path.suffix.lower()],
-                geometry_type=kinds.pop() if len(kinds) == 1 else "Unknown",
-                crs=parse_crs(srid).to_wkt(),
+                layer=name,
+                driver=driver,
+                geometry_type=kinds[0] if len(kinds) == 1 else "Unknown",
+                crs=features.crs.to_wkt() if features.crs else None,
+                append=path.exists(),
                 # Older GDAL warns on opening a later version.
-                dataset_options={"VERSION": "1.2"} if path.suffix.lower() == ".gpkg" else None,
+                dataset_options={"VERSION": "1.2"} if driver == "GPKG" else None,
             )
     except (DataSourceError, DataLayerError) as error:
-        raise ZidwError(f"Cannot write {path.name}: {error}.", "Check the free space, or write a .gpkg.") from error
+        raise OSError(str(error)) from error

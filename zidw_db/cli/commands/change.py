@@ -1,21 +1,28 @@
 """Change between surfaces."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
+from zidw_db.cli.load_flags import flag, with_flags
 from zidw_db.cli.output import say
-from zidw_db.cli.parameters import Dsn, SurfaceName
+from zidw_db.cli.parameters import Dsn, Surface, SurfaceName
 from zidw_db.cli.results import RasterFile, TableFile, show_columns, show_surface
 
 Site = Annotated[str | None, typer.Argument(help="Use the newest surface of each of this site's dated surveys.")]
-Surfaces = Annotated[list[str] | None, typer.Option("--surface", help="Instead of a site; repeat it for each.")]
-Shifts = Annotated[list[float] | None, typer.Option("--shift", help="A datum shift to add; one for each --surface.")]
-OnDate = Annotated[str | None, typer.Option("--date", help="YYYY-MM-DD. Default: a year after the last survey.")]
 DredgeLevel = Annotated[float | None, typer.Option(help="An elevation; ground that silts up through it ranks first.")]
-Areas = Annotated[str | None, typer.Option(help="A file of polygons, each measured by itself.")]
-Systematic = Annotated[float, typer.Option(help="The standard deviation of an error that all cells share.")]
-Correlation = Annotated[float | None, typer.Option(help="How far cells' errors reach. Default: the line spacing.")]
+
+_VOLUMES = {
+    "areas": flag(Path, "FILE", "Polygons, each measured by itself."),
+    "systematic_error": flag(float, "SD", "The standard deviation of an error that all cells share. Default: 0."),
+    "correlation_length": flag(float, "LENGTH", "How far cells' errors reach. Default: the line spacing."),
+}
+_SERIES = {
+    "surfaces": Annotated[list[str] | None, typer.Option("--surface", help="Instead of a site; repeat it for each.")],
+    "shifts": Annotated[list[float] | None, typer.Option("--shift", help="A datum shift to add to each --surface.")],
+}
+_OUTLOOK = {"on_date": flag(str, "YYYY-MM-DD", "Default: a year after the last survey.")}
 
 
 def difference(
@@ -23,8 +30,8 @@ def difference(
     later: str,
     name: SurfaceName = None,
     shift: Annotated[float | None, typer.Option(help="Added to EARLIER to bring it to LATER's datum.")] = None,
-    steps: Annotated[str | None, typer.Option(help='A file of polygons, each with its own "shift".')] = None,
-    statistic: Annotated[str, typer.Option(help="Coarsen the finer surface by mean or median.")] = "mean",
+    steps: Annotated[Path | None, typer.Option(metavar="FILE", help='Polygons, each with its own "shift".')] = None,
+    statistic: Annotated[str, typer.Option(metavar="mean|median", help="How finer cells are combined.")] = "mean",
     output: RasterFile = None,
     dsn: Dsn = None,
 ) -> None:
@@ -38,106 +45,66 @@ def difference(
     )
 
 
+@with_flags(_VOLUMES)
 def change_volumes(
     difference: Annotated[str, typer.Argument(help='A surface that "zidw difference" made.')],
-    areas: Areas = None,
-    systematic_error: Systematic = 0,
-    correlation_length: Correlation = None,
     output: TableFile = None,
     dsn: Dsn = None,
+    **flags: Any,
 ) -> None:
     """List erosion, deposition and net volume, with 95% bounds."""
     from zidw_db.client.change import change_volumes
 
-    found = change_volumes(
-        difference,
-        areas=areas,
-        systematic_error=systematic_error,
-        correlation_length=correlation_length,
-        output=output,
-        dsn=dsn,
-    )
-    show_columns(found, output)
+    show_columns(change_volumes(difference, output=output, dsn=dsn, **flags), output)
 
 
+@with_flags(_VOLUMES)
 def dredge_volume(
-    surface: str,
+    surface: Surface,
     level: Annotated[float, typer.Option(help="An elevation: -8 for a depth of 8.")],
-    areas: Areas = None,
-    systematic_error: Systematic = 0,
-    correlation_length: Correlation = None,
     output: TableFile = None,
     dsn: Dsn = None,
+    **flags: Any,
 ) -> None:
     """List the volume above a dredge level, with 95% bounds."""
     from zidw_db.client.change import dredge_volume
 
-    found = dredge_volume(
-        surface,
-        level,
-        areas=areas,
-        systematic_error=systematic_error,
-        correlation_length=correlation_length,
-        output=output,
-        dsn=dsn,
-    )
-    show_columns(found, output)
+    show_columns(dredge_volume(surface, level, output=output, dsn=dsn, **flags), output)
 
 
+@with_flags(_SERIES)
 def trend(
-    site: Site = None,
-    surfaces: Surfaces = None,
-    shifts: Shifts = None,
-    name: SurfaceName = None,
-    output: RasterFile = None,
-    dsn: Dsn = None,
+    site: Site = None, name: SurfaceName = None, output: RasterFile = None, dsn: Dsn = None, **flags: Any
 ) -> None:
     """Build a surface of the rise in a year, from three or more dates."""
     from zidw_db.client.change import trend
 
-    show_surface(lambda db: trend(site, surfaces=surfaces, shifts=shifts, name=name, dsn=db), output, dsn)
+    show_surface(lambda db: trend(site, name=name, dsn=db, **flags), output, dsn)
 
 
+@with_flags(_OUTLOOK, _SERIES)
 def forecast(
-    site: Site = None,
-    on_date: OnDate = None,
-    surfaces: Surfaces = None,
-    shifts: Shifts = None,
-    name: SurfaceName = None,
-    output: RasterFile = None,
-    dsn: Dsn = None,
+    site: Site = None, name: SurfaceName = None, output: RasterFile = None, dsn: Dsn = None, **flags: Any
 ) -> None:
     """Build the bed that the trend gives on a date."""
     from zidw_db.client.change import forecast
 
-    show_surface(
-        lambda db: forecast(site, on_date=on_date, surfaces=surfaces, shifts=shifts, name=name, dsn=db), output, dsn
-    )
+    show_surface(lambda db: forecast(site, name=name, dsn=db, **flags), output, dsn)
 
 
+@with_flags(_OUTLOOK, _SERIES)
 def survey_priorities(
     site: Site = None,
-    on_date: OnDate = None,
     dredge_level: DredgeLevel = None,
     max_count: Annotated[int, typer.Option(help="The most areas to list.")] = 10,
-    surfaces: Surfaces = None,
-    shifts: Shifts = None,
     output: TableFile = None,
     dsn: Dsn = None,
+    **flags: Any,
 ) -> None:
     """Rank where to survey next, with the reason for each area."""
     from zidw_db.client.change import survey_priorities
 
-    found = survey_priorities(
-        site,
-        on_date=on_date,
-        dredge_level=dredge_level,
-        max_count=max_count,
-        surfaces=surfaces,
-        shifts=shifts,
-        output=output,
-        dsn=dsn,
-    )
+    found = survey_priorities(site, dredge_level=dredge_level, max_count=max_count, output=output, dsn=dsn, **flags)
     show_columns(found, output)
 
 

@@ -7,20 +7,19 @@ import typer
 
 from zidw_db.cli.output import say
 from zidw_db.cli.parameters import Dsn
+from zidw_db.cli.results import output_flag
 
 
 def qgis(
     surface: Annotated[str | None, typer.Argument(help="Leave it out to store default styles in the database.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A .qlr or .qml file. Default: layers.qlr")
-    ] = None,
+    output: Annotated[Path | None, output_flag("A .qlr or .qml file. Default: layers.qlr")] = None,
     dsn: Dsn = None,
 ) -> None:
     """Write a file that opens a surface and its survey in QGIS, styled, or store default styles."""
     from zidw_db.client.qgis import qgis_layers, store_qgis_styles
 
     if surface is not None:
-        say(str(qgis_layers(surface, output or "layers.qlr", dsn=dsn)))
+        say(f"Wrote {qgis_layers(surface, output or 'layers.qlr', dsn=dsn)}")
     elif output:
         raise typer.BadParameter("name the surface to write.", param_hint="SURFACE")
     else:
@@ -29,14 +28,14 @@ def qgis(
 
 def report(
     surface: Annotated[str, typer.Argument(help="A surface, or a survey for its newest surface.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The HTML file to write.")] = Path("report.html"),
+    output: Annotated[Path, output_flag("The HTML file to write.")] = Path("report.html"),
     earlier: Annotated[str | None, typer.Option(help="Show change since this. Default: the previous survey.")] = None,
     dsn: Dsn = None,
 ) -> None:
     """Write one HTML page: bed, lines, uncertainty, sections, validation, flags and change."""
     from zidw_db.client.report import report
 
-    say(str(report(surface, output, earlier=earlier, dsn=dsn)))
+    say(f"Wrote {report(surface, output, earlier=earlier, dsn=dsn)}")
 
 
 def register(app: typer.Typer) -> None:

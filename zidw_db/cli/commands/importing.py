@@ -6,11 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from zidw_db.cli.load_flags import flag, numbers, with_flags
-from zidw_db.cli.output import say
 from zidw_db.cli.parameters import CellSize, Dsn, SurfaceName, option_values
-
-Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also export the surface.")]
-
+from zidw_db.cli.results import RasterFile, show_surface
 
 _RASTER = {
     "date": flag(str, "YYYY-MM-DD", "When it was surveyed."),
@@ -34,6 +31,7 @@ def import_raster(
     site: Annotated[str, typer.Option(metavar="NAME", help="Made if it is new.")],
     name: SurfaceName = None,
     cell_size: CellSize = None,
+    output: RasterFile = None,
     dsn: Dsn = None,
     **flags: Any,
 ) -> None:
@@ -42,7 +40,9 @@ def import_raster(
 
     flags["bounds"] = numbers(flags.get("bounds"), "--bounds", float)
     given = {flag: value for flag, value in flags.items() if value is not None}
-    say(f'Imported surface "{importing.import_raster(files, site, name=name, cell_size=cell_size, dsn=dsn, **given)}".')
+    show_surface(
+        lambda db: importing.import_raster(files, site, name=name, cell_size=cell_size, dsn=db, **given), output, dsn
+    )
 
 
 def merge(
@@ -53,17 +53,16 @@ def merge(
     option: Annotated[
         list[str] | None, typer.Option(metavar="K=V", help="blend, max_gap, water_level, ripple or land_shift.")
     ] = None,
-    output: Output = None,
+    output: RasterFile = None,
     dsn: Dsn = None,
 ) -> None:
     """Join a bed to the land beside it, with no step at the bank."""
-    from zidw_db.client import exporting, importing
-    from zidw_db.client.connection import transaction
+    from zidw_db.client import importing
 
-    with transaction(dsn) as connection:
-        name = importing.merge(bed, land, name=name, cell_size=cell_size, options=option_values(option), dsn=connection)
-        written = output and exporting.export(name, output, dsn=connection)
-    say(f'Built surface "{name}".' + (f" Wrote {written}" if written else ""))
+    options = option_values(option)
+    show_surface(
+        lambda db: importing.merge(bed, land, name=name, cell_size=cell_size, options=options, dsn=db), output, dsn
+    )
 
 
 def register(app: typer.Typer) -> None:

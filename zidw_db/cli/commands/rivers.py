@@ -6,11 +6,9 @@ from typing import Annotated
 import typer
 
 from zidw_db.cli.output import print_table, say
-from zidw_db.cli.parameters import CellSize, Dsn, Options, option_values
+from zidw_db.cli.parameters import CellSize, Dsn, Options, Survey, option_values
+from zidw_db.cli.results import LAYER, LayerFile
 from zidw_db.errors import ZidwError
-
-Survey = Annotated[str, typer.Argument(metavar="SURVEY")]
-_LAYER = typer.Option("--output", "-o", metavar="FILE", help="A .gpkg, .geojson, .shp, .fgb or .csv to write.")
 
 
 def river_lines(
@@ -34,7 +32,7 @@ def river_lines(
 
 
 def centreline(
-    survey: Survey, output: Annotated[Path | None, _LAYER] = None, option: Options = None, dsn: Dsn = None
+    survey: Survey, output: Annotated[Path | None, LAYER] = None, option: Options = None, dsn: Dsn = None
 ) -> None:
     """Show the centreline that mebaa and hydraulic_spline follow."""
     from zidw_db.client import rivers
@@ -46,9 +44,9 @@ def centreline(
     )
 
 
-def sections(
+def cross_sections(
     survey: Survey,
-    output: Annotated[Path | None, _LAYER] = None,
+    output: Annotated[Path | None, LAYER] = None,
     interpolated: Annotated[bool, typer.Option("--interpolated", help="Add the spline's own sections.")] = False,
     cell_size: CellSize = None,
     option: Options = None,
@@ -68,7 +66,7 @@ def sections(
 
 
 def spline_mesh(
-    survey: Survey, output: Annotated[Path, _LAYER], cell_size: CellSize = None, option: Options = None, dsn: Dsn = None
+    survey: Survey, output: LayerFile, cell_size: CellSize = None, option: Options = None, dsn: Dsn = None
 ) -> None:
     """Write the hydraulic spline's quadrilaterals as 3D polygons."""
     from zidw_db.client import rivers
@@ -114,5 +112,5 @@ def mesh(
 
 
 def register(app: typer.Typer) -> None:
-    for command in (river_lines, centreline, sections, spline_mesh, mesh):
+    for command in (river_lines, centreline, cross_sections, spline_mesh, mesh):
         app.command()(command)

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 import typer
 
 from zidw_db.cli.output import print_table, say
-from zidw_db.cli.parameters import Dsn, option_values
+from zidw_db.cli.parameters import Dsn, Survey, option_values
 
 _SHOWN = 20
 
 
 def screen(
-    survey: Annotated[str, typer.Argument()],
+    survey: Survey,
     option: Annotated[list[str] | None, typer.Option(metavar="K=V", help="Such as spikes=false.")] = None,
     clear: Annotated[list[str] | None, typer.Option(metavar="FLAG", help="Clear this flag for good.")] = None,
     clear_id: Annotated[list[int] | None, typer.Option(metavar="ID", help="Clear this sounding's flag.")] = None,

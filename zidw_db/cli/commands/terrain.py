@@ -1,15 +1,12 @@
 """Measuring one surface."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from zidw_db.cli.parameters import Dsn, SurfaceName
-from zidw_db.cli.results import RasterFile, TableFile, show_columns, show_surface
+from zidw_db.cli.parameters import Dsn, Surface, SurfaceName
+from zidw_db.cli.results import LayerFile, RasterFile, TableFile, show_columns, show_surface
 
-Surface = Annotated[str, typer.Argument(help="A stored surface.")]
-LayerFile = Annotated[Path, typer.Option("--output", "-o", help="A .gpkg, .geojson, .shp, .fgb or .csv to write.")]
 Step = Annotated[float | None, typer.Option(help="Between levels. Default: a round step for up to 20 levels.")]
 Levels = Annotated[list[float] | None, typer.Option("--level", help="A level; repeat it for more.")]
 MinSlope = Annotated[float | None, typer.Option(help="In degrees; gentler ground is flat. Default: 1 in 1000.")]
@@ -68,7 +65,7 @@ def contours(surface: Surface, output: LayerFile, step: Step = None, levels: Lev
 
 def profile(
     surface: Surface,
-    line: Annotated[str, typer.Argument(help="A file that holds one line.")],
+    line: Annotated[str, typer.Argument(metavar="LINE", help="A file that holds one line.")],
     spacing: Annotated[float | None, typer.Option(help="Between points. Default: one cell.")] = None,
     output: TableFile = None,
     dsn: Dsn = None,
@@ -83,7 +80,7 @@ def capacity(
     surface: Surface,
     step: Step = None,
     levels: Levels = None,
-    inside: Annotated[str | None, typer.Option(help="A file of polygons to keep to.")] = None,
+    inside: Annotated[str | None, typer.Option(metavar="FILE", help="A file of polygons to keep to.")] = None,
     output: TableFile = None,
     dsn: Dsn = None,
 ) -> None:

@@ -32,4 +32,4 @@ def capacity(
         sums += np.bincount(first_wet, z, minlength=len(counts))
     wet, beds = counts.cumsum()[:-1], sums.cumsum()[:-1]
     cell_area = surface.grid.cell**2
-    return np.stack([chosen, cell_area * wet, cell_area * z_factor * (chosen * wet - beds)])
+    return np.stack([chosen, cell_area * wet, cell_area * z_factor * abs(chosen * wet - beds)])
