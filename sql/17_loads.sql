@@ -10,11 +10,6 @@ END $$;
 CREATE OR REPLACE TRIGGER unload AFTER DELETE ON zidw.loads REFERENCING OLD TABLE old_rows
 FOR EACH STATEMENT EXECUTE FUNCTION zidw._unload();
 
-CREATE OR REPLACE FUNCTION zidw._remove_scratch_file(file text) RETURNS void LANGUAGE plpython3u STRICT AS $$
-import pathlib
-pathlib.Path(file).unlink(missing_ok=True)
-$$;
-
 CREATE OR REPLACE FUNCTION zidw.grid_file(survey text, method text DEFAULT 'zidw',
     cell_size double precision DEFAULT NULL, options jsonb DEFAULT '{}')
 RETURNS SETOF bytea LANGUAGE plpgsql AS $$
@@ -27,7 +22,7 @@ BEGIN
     file := (zidw._surface(scratch)).file;
     PERFORM zidw.drop_surface(scratch);
     -- No rollback can bring this surface back, so its file need not wait for a sweep.
-    PERFORM zidw._remove_scratch_file(file);
+    PERFORM zidw._remove_file(file);
 END $$;
 COMMENT ON FUNCTION zidw.grid_file IS 'Grids a survey as `zidw.interpolate` does, but keeps no surface and returns '
     'its GeoTIFF in pieces, in order.';
