@@ -10,6 +10,7 @@ from zidw_db.core.methods.steered.cholesky import Dissection
 from zidw_db.core.methods.steered.mesh import Mesh
 from zidw_db.core.methods.steered.patch import Patch
 from zidw_db.core.methods.steered.spline import Spline, Springs
+from zidw_db.core.work import Work
 
 
 def open_water(side):
@@ -67,9 +68,9 @@ def test_dissection_agrees_with_a_dense_solve(seed):
     dense += np.diag(abs(dense).sum(axis=1) + 1)
     matrix, load = sparse.csr_array(dense), random.normal(size=500)
     dissection = Dissection(column, row, matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))
-    assert dissection.solve(matrix.data, load) == pytest.approx(np.linalg.solve(dense, load), abs=1e-12)
+    assert dissection.solve(matrix.data, load, Work()) == pytest.approx(np.linalg.solve(dense, load), abs=1e-12)
     with pytest.raises(np.linalg.LinAlgError):
-        dissection.solve(-matrix.data, load)
+        dissection.solve(-matrix.data, load, Work())
 
 
 def test_spline_minimises_the_energy_assembled_by_gauss_quadrature():
@@ -94,7 +95,7 @@ def test_spline_minimises_the_energy_assembled_by_gauss_quadrature():
 
     springs = Springs.at_points(mesh, element, points, z)
     entries = tensors.reshape(-1, 4)[:, [0, 1, 3]]
-    solved = Spline(mesh).solve(entries, np.full(mesh.size, 0.3), springs, weight, pull, level)
+    solved = Spline(mesh, Work()).solve(entries, np.full(mesh.size, 0.3), springs, weight, pull, level)
     assert solved == pytest.approx(np.linalg.solve(matrix, weighted @ np.r_[z, level]), abs=1e-7)
 
 

@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from zidw_db.arrays import Floats, Ints
 from zidw_db.core.compiled import kernel
+from zidw_db.core.work import Work
 
 _LEAF_NODES = 20
+_BLOCKS_AT_A_TIME = 1000
 # The matrix couples nodes up to two steps apart, so it takes two rows to separate them.
 _SEPARATOR_WIDTH = 2
 _LOWER, _RIGHT, _TRANSPOSED, _PLAIN = (ord(letter) for letter in "LRTN")
@@ -44,9 +46,15 @@ class Dissection:
         self._layout = starts, front_starts, fronts, factor_starts
         self._factor, self._stack = np.empty(factor_starts[-1]), np.empty(stack_size)
 
-    def solve(self, entries: Floats, load: Floats) -> Floats:
-        if not _factorise(entries, *self._graph, *self._layout, self._factor, self._stack):
-            raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    def solve(self, entries: Floats, load: Floats, work: Work) -> Floats:
+        blocks = len(self._graph[-1])
+        waiting, heights = np.empty(blocks, np.int64), np.zeros(2, np.int64)
+        stacks = self._stack, waiting, heights
+        for first in range(0, blocks, _BLOCKS_AT_A_TIME):
+            work.checkpoint()
+            end = min(first + _BLOCKS_AT_A_TIME, blocks)
+            if not _factorise(first, end, entries, *self._graph, *self._layout, self._factor, *stacks):
+                raise np.linalg.LinAlgError("The matrix is not positive definite.")
         values = load[self._order]
         _substitute(*self._layout, self._factor, values)
         return values[self._rank]
@@ -167,6 +175,8 @@ def _insertion_sort(values: Ints) -> None:
 
 @kernel()
 def _factorise(
+    first: int,
+    end: int,
     data: Floats,
     indptr: Ints,
     indices: Ints,
@@ -179,13 +189,17 @@ def _factorise(
     factor_starts: Ints,
     factor: Floats,
     stack: Floats,
+    waiting: Ints,
+    heights: Ints,
 ) -> bool:
-    """Fill `factor` with each block's columns. Updates for later blocks wait on `stack`."""
-    place, waiting = np.empty(len(order), np.int64), np.empty(len(children), np.int64)
-    targets = np.empty(len(order), np.uint64)
+    """Fill `factor` with some blocks' columns.
+
+    Updates for later blocks wait on `stack`, and their blocks on `waiting`. `heights` keeps both between calls.
+    """
+    place, targets = np.empty(len(order), np.int64), np.empty(len(order), np.uint64)
     integers, reals = np.empty(8, np.int32), np.empty(2)
-    depth = top = 0
-    for block in range(len(children)):
+    depth, top = heights[0], heights[1]
+    for block in range(first, end):
         front = fronts[front_starts[block] : front_starts[block + 1]]
         size, own = len(front), starts[block + 1] - starts[block]
         rim = size - own
@@ -225,6 +239,7 @@ def _factorise(
         top += rim * rim
         waiting[depth] = block
         depth += 1
+    heights[0], heights[1] = depth, top
     return True
 
 

@@ -27,13 +27,11 @@ _FURTHEST_WANDER = 1.5
 
 def fit_tile(tile: Tile, passes: int, work: Work) -> Patch:
     """The grain is learnt on a coarser mesh, where a pass costs a fifth as much."""
-    work.checkpoint()
-    fine = _Problem(tile)
+    fine = _Problem(tile, work)
     lesson = fine.first_lesson()
     if passes:
-        coarse = _Problem(tile.coarsened())
-        lesson = coarse.handed_on(coarse.learn(passes, work), fine)
-    work.checkpoint()
+        coarse = _Problem(tile.coarsened(), work)
+        lesson = coarse.handed_on(coarse.learn(passes), fine)
     lesson = fine.with_users_lines(lesson)
     z = fine.solve(lesson)
     work.checkpoint()
@@ -45,14 +43,16 @@ def fit_tile(tile: Tile, passes: int, work: Work) -> Patch:
 class _Problem:
     """A tile on one mesh."""
 
-    def __init__(self, tile: Tile) -> None:
+    def __init__(self, tile: Tile, work: Work) -> None:
+        work.checkpoint()
         self.mesh = Mesh(tile.water, tile.shape)
         self.soundings = Soundings(self.mesh, tile)
         self._spacing = tile.spacing
         self._banks = Banks(self.mesh, tile, self.soundings)
         self._guides = Guides(self.mesh, tile)
         self._drawn = self._banks.grain + self._guides.grain
-        self._spline = Spline(self.mesh)
+        work.checkpoint()
+        self._spline = Spline(self.mesh, work)
         # Tension levels the bed off beyond the last sounding, where a bank goes on rising.
         near_shore = np.exp(-self._banks.distance / tile.spacing)
         self._tension = _TENSION / self.soundings.gap**2 * (1 - _SLACK_AT_SHORE * near_shore)
@@ -63,10 +63,9 @@ class _Problem:
     def with_users_lines(self, lesson: Lesson) -> Lesson:
         return lesson.overruled(self._guides.manual_grain, self._guides.manual_share)
 
-    def learn(self, passes: int, work: Work) -> Lesson:
+    def learn(self, passes: int) -> Lesson:
         lesson = steering = self.first_lesson()
         for done in range(passes):
-            work.checkpoint()
             z = self.solve(self.with_users_lines(steering))
             earlier, lesson = lesson, Lesson.from_surface(z, self.mesh, self.soundings, self._drawn)
             steering = lesson.carried_on(earlier) if done else lesson

@@ -9,6 +9,7 @@ from zidw_db.arrays import Floats, Ints
 from zidw_db.core.compiled import kernel
 from zidw_db.core.methods.steered.cholesky import Dissection
 from zidw_db.core.methods.steered.mesh import Mesh
+from zidw_db.core.work import Work
 
 # What an element's four corners contribute to its slope in x and in y, and to its twist.
 SLOPES = np.array([[-0.5, 0.5, -0.5, 0.5], [-0.5, -0.5, 0.5, 0.5]])
@@ -48,8 +49,8 @@ class Springs:
 class Spline:
     """Minimises |K z|^2 + tension z'K z + the springs' energy, where K is -div(A grad z) with free edges."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self._mesh = mesh
+    def __init__(self, mesh: Mesh, work: Work) -> None:
+        self._mesh, self._work = mesh, work
         touches = sparse.csr_array((np.ones(4 * mesh.size), mesh.corners.ravel(), 4 * np.arange(mesh.size + 1)))
         near = (touches.T @ touches).tocsr()
         self._near = near.indptr.astype(np.int64), near.indices.astype(np.int64)
@@ -68,7 +69,7 @@ class Spline:
         )
         matrix = _square(*self._near, stiffness, self._node_weights, lower_order, *self._far)
         loads = springs.loads * weight[:, None] + (pull * level / 4)[:, None]
-        return self._dissection.solve(matrix, self._mesh.node_sums(loads))
+        return self._dissection.solve(matrix, self._mesh.node_sums(loads), self._work)
 
 
 @kernel()
