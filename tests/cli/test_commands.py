@@ -14,6 +14,7 @@ from zidw_db.client.setup.embedded import EmbeddedServer
 from zidw_db.synthetic.estuary import make_estuary
 
 
+@pytest.mark.usefixtures("one_backend")
 def test_the_demo_beats_the_tin_and_can_be_run_again(zidw, dsn, tmp_path):
     assert zidw("demo", "-o", tmp_path, "--dsn", dsn).code == 0
     again = zidw("--dsn", dsn, "demo", "-o", tmp_path)

@@ -2,10 +2,10 @@ import base64
 import re
 from html.parser import HTMLParser
 
-import psycopg
 import pytest
 
 from tests.support.imports import import_level
+from tests.support.pool import pooled
 from tests.support.report import HOSTILE, add_harbour
 from zidw_db.client.connection import scalar
 from zidw_db.client.report import report
@@ -31,7 +31,7 @@ class Page(HTMLParser):
 
 @pytest.fixture(scope="module")
 def site(module_dsn):
-    with psycopg.connect(module_dsn, autocommit=True) as connection:
+    with pooled(module_dsn) as connection:
         add_harbour(connection)
         yield connection
 

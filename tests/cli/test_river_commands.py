@@ -9,6 +9,7 @@ from tests.support.rivers import ORIGIN, straight
 from zidw_db.formats.sms_mesh import read_mesh
 
 
+@pytest.mark.usefixtures("one_backend")
 def test_from_sections_and_lidar_to_a_mesh(zidw, dsn, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("ZIDW_DSN", dsn)
@@ -35,8 +36,8 @@ def test_from_sections_and_lidar_to_a_mesh(zidw, dsn, tmp_path, monkeypatch):
     assert run("cross-sections river --interpolated --option steps=2 -o sections.shp") == "used: 6\ninterpolated: 11\n"
     assert "20 quadrilaterals" in run("spline-mesh river --option steps=1 --option points=2 -o quads.geojson")
     run("interpolate river --method hydraulic_spline --cell-size 2 --name bed")
-    run("import land.tif --site river --datum-shift -1 --uncertainty 0.1 --date 2020-05-06")
-    run("merge bed land -o merged.tif")
+    assert run("import land.tif --site river --datum-shift -1 --uncertainty 0.1 --date 2020-05-06") == "land\n"
+    assert run("merge bed land -o merged.tif") == "bed_merged\n"
     assert "2 of 2 nodes" in run("mesh in.2dm -o out.2dm --surface bed_merged")
     assert read_mesh(tmp_path / "out.2dm").z == pytest.approx([-4, 4.25], abs=0.03)
     with rasterio.open("merged.tif") as merged:

@@ -4,7 +4,6 @@ import csv
 import json
 
 import numpy as np
-import psycopg
 import pyogrio
 import pytest
 import rasterio
@@ -12,6 +11,7 @@ import shapely
 
 from tests.support.database import add_survey, refused
 from tests.support.imports import import_level
+from tests.support.pool import pooled
 from zidw_db.client.change import (
     change_volumes,
     difference,
@@ -41,7 +41,7 @@ def survey(db, name, years, seed, *, site="harbour", raise_by=0.0, z_per_metre=1
 
 @pytest.fixture(scope="module")
 def connection(module_dsn):
-    with psycopg.connect(module_dsn, autocommit=True) as connection:
+    with pooled(module_dsn) as connection:
         connection.execute("SELECT zidw.create_site('harbour', 27700, 'Chart datum')")
         for years in range(3):
             survey(connection, f"y{years}", years, seed=years)

@@ -4,12 +4,12 @@ import csv
 import json
 
 import numpy as np
-import psycopg
 import pyogrio
 import pytest
 import shapely
 
 from tests.support.database import add_survey, ewkb, refused
+from tests.support.pool import pooled
 from zidw_db.client.connection import scalar
 from zidw_db.client.surfaces import interpolate, read_surface
 from zidw_db.client.terrain import capacity, contours, profile, slope_curves, terrain
@@ -27,7 +27,7 @@ def add_bowl(db, name, z_per_metre=1.0):
 
 @pytest.fixture(scope="module")
 def connection(module_dsn):
-    with psycopg.connect(module_dsn, autocommit=True) as connection:
+    with pooled(module_dsn) as connection:
         add_bowl(connection, "bowl")
         yield connection
 
@@ -143,5 +143,9 @@ def test_commands_write_files(zidw, connection, module_dsn, tmp_path):
     assert (float(rows[1]["x"]), float(rows[1]["value"])) == pytest.approx((EAST, -25), abs=0.05)
     assert rows[-1]["value"] == ""
     assert (tmp_path / "forms.tif").stat().st_size > 0
+    zidw("terrain", "bowl", "tangential_curvature", "--derivatives", "grid", "--name", "bent", "--dsn", module_dsn)
+    start = zidw("profile", "bent", line, "--dsn", module_dsn).out.splitlines()[1].split()
+    assert float(start[1]) == pytest.approx(-1 / 200 / np.hypot(1, 60 / 200), rel=0.02)
+    assert "-0.000" not in zidw("capacity", "bowl", "--level", "-30", "--dsn", module_dsn).out
     assert "62,8" in zidw("capacity", "bowl", "--level", "-15", "--dsn", module_dsn).out
     assert "End the name in .csv" in zidw("capacity", "bowl", "-o", tmp_path / "a.gpkg", "--dsn", module_dsn).err

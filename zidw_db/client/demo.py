@@ -1,11 +1,9 @@
 """A synthetic estuary, taken through every stage in the database."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import shapely
 from matplotlib.figure import Figure
 
 from zidw_db.client.connection import Connection, Target, log, scalar, transaction
@@ -14,6 +12,8 @@ from zidw_db.client.loading import load
 from zidw_db.client.surfaces import Raster, interpolate, read_surface
 from zidw_db.errors import ZidwError
 from zidw_db.formats.atomic import replacing
+from zidw_db.formats.crs import parse_crs
+from zidw_db.formats.layer_writer import write_layer
 from zidw_db.formats.palettes import TRACK, value_range
 from zidw_db.formats.pictures import draw_bed, exaggeration_for
 from zidw_db.synthetic.estuary import Estuary, make_estuary
@@ -70,12 +70,9 @@ def _write_inputs(estuary: Estuary, folder: Path) -> tuple[Path, Path]:
     with replacing(soundings) as draft:
         rows = np.column_stack([estuary.x, estuary.y, estuary.z])
         np.savetxt(draft, rows, "%.3f", ",", header="# Synthetic estuary, not for navigation\nx,y,z", comments="")
-    feature = {"type": "Feature", "properties": {}, "geometry": shapely.geometry.mapping(estuary.water)}
-    crs = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{estuary.srid}"}}
-    with replacing(coastline) as draft:
-        draft.write_text(
-            json.dumps({"type": "FeatureCollection", "name": "synthetic", "crs": crs, "features": [feature]})
-        )
+    write_layer(
+        coastline, {"name": np.array(["synthetic"]), "geom": np.array([estuary.water])}, parse_crs(estuary.srid)
+    )
     return soundings, coastline
 
 

@@ -7,7 +7,6 @@ from typing import Any
 from zidw_db._version import __version__
 from zidw_db.client import report_sections
 from zidw_db.client.connection import Connection, Target, connect, progress, records
-from zidw_db.client.loading_site import Site
 from zidw_db.client.report_sections import Section, Subject
 from zidw_db.client.sites import site_of
 from zidw_db.client.surfaces import read_surface
@@ -42,7 +41,7 @@ def report(surface: str, output: PathLike, *, earlier: str | None = None, dsn: T
         "report.html",
         title=f"Bed model {row['name']}",
         stale=row["stale"],
-        facts=_facts(row, site),
+        facts=_facts(subject),
         sections=sections,
         version=__version__,
     )
@@ -54,10 +53,9 @@ def report(surface: str, output: PathLike, *, earlier: str | None = None, dsn: T
 def _find(connection: Connection, name: str) -> dict[str, Any]:
     rows = records(
         connection,
-        """SELECT f.*, site.metres_per_unit, status.survey,
+        """SELECT f.*, status.survey,
             status.stale, survey.line_spacing, pg_has_role('zidw_writer', 'USAGE') AS may_write
-        FROM zidw.surfaces f JOIN zidw.sites site ON site.id = f.site_id
-        JOIN zidw.surface_status status ON status.surface = f.name
+        FROM zidw.surfaces f JOIN zidw.surface_status status ON status.surface = f.name
         LEFT JOIN zidw.surveys survey ON survey.id = f.survey_id
         WHERE f.kind = 'elevation' AND %(name)s IN (f.name, survey.name)
         ORDER BY f.name = %(name)s DESC, f.created_at DESC LIMIT 1""",
@@ -95,8 +93,8 @@ def _attempt(connection: Connection, title: str, build: Callable[[], Section]) -
     return {"title": title, **vars(section)}
 
 
-def _facts(row: dict[str, Any], site: Site) -> dict[str, Any]:
-    unit = report_sections.length_unit(row)
+def _facts(subject: Subject) -> dict[str, Any]:
+    row, site, unit = subject.row, subject.site, subject.length_unit
     return {
         "Site": site.name,
         "Survey": row["survey"],

@@ -17,6 +17,8 @@ from zidw_db.client.loading_site import Site
 from zidw_db.client.surfaces import Raster, read_surface
 from zidw_db.client.validation import cross_validate
 from zidw_db.formats import report_figures
+from zidw_db.formats.crs import metres_per_unit
+from zidw_db.formats.units import unit_of_length
 
 _LISTED = 25
 _MAPPED_FLAGS = 20_000
@@ -39,6 +41,10 @@ class Subject:
     @property
     def unit(self) -> str:
         return self.site.vertical_unit
+
+    @property
+    def length_unit(self) -> str:
+        return unit_of_length(metres_per_unit(self.site.crs)) or "map units"
 
     @cached_property
     def cuts(self) -> dict[str, shapely.LineString]:
@@ -67,10 +73,6 @@ class Subject:
             length = (wet[rows, columns].argmin() - 0.5) * raster.cell_size
             ends.append((raster.x[column] + right * length, raster.y[row] - down * length))
         return shapely.LineString(ends)
-
-
-def length_unit(row: dict[str, Any]) -> str:
-    return {1: "m", 0.3048: "ft"}.get(round(row["metres_per_unit"], 4), "map units")
 
 
 def builders(subject: Subject, earlier: dict[str, Any] | None) -> dict[str, Callable[[], Section]]:
@@ -134,13 +136,15 @@ def _profiles(subject: Subject) -> Section:
         name: fetch(subject.connection, query, (row["name"], geometry_argument(line, subject.site)))
         for name, line in subject.cuts.items()
     }
-    picture = report_figures.section_plots(profiles, length_unit(row), subject.unit)
+    picture = report_figures.section_plots(profiles, subject.length_unit, subject.unit)
     return Section("Across the water through deep points. The band is the 95% interval.", picture)
 
 
 def _validation(subject: Subject) -> Section:
     row, unit = subject.row, subject.unit
-    scores = cross_validate(row["survey"], row["method"], row["request"].get("options"), dsn=subject.connection)
+    scores = cross_validate(
+        row["survey"], method=row["method"], options=row["request"].get("options"), dsn=subject.connection
+    )
     table = {
         "Soundings": scores.points,
         f"RMSE, {unit}": scores.rmse,
@@ -200,7 +204,7 @@ def _whole(value: float | None) -> int | None:
 
 
 def _change(subject: Subject, earlier: dict[str, Any]) -> Section:
-    connection, length = subject.connection, length_unit(subject.row)
+    connection, length = subject.connection, subject.length_unit
     arguments = (earlier["name"], subject.row["name"], f"report_{uuid.uuid4().hex}")
     name = scalar(connection, "SELECT zidw.difference(%s, %s, %s)", arguments)
     volumes = [
