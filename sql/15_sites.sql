@@ -21,7 +21,8 @@ BEGIN
         PERFORM zidw._fail(format('SRID %s is not a known coordinate system.', coalesce(srid, 0)),
             'Give the EPSG code of a projected system, such as the UTM zone of the site.');
     ELSIF definition ~ '\+proj=(longlat|geocent)' OR metres IS NULL THEN
-        PERFORM zidw._fail(format('SRID %s is in degrees, or otherwise not a projected system in metres or feet.', srid),
+        PERFORM zidw._fail(
+            format('SRID %s is in degrees, or otherwise not a projected system in metres or feet.', srid),
             'Give a projected system, such as the UTM zone of the site. ST_Transform brings points into it.');
     ELSIF definition ~ '\+proj=(merc|webmerc) ' THEN
         RAISE WARNING 'SRID % is a Mercator projection, which overstates lengths and volumes away from the equator.',

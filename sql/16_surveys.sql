@@ -59,12 +59,19 @@ END $$;
 COMMENT ON FUNCTION zidw.drop_survey IS 'Removes a survey with its soundings, lines, channels, zones and surfaces.';
 
 CREATE OR REPLACE FUNCTION zidw._note_survey_edit() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE
+    redated text;
 BEGIN
     IF NEW.accuracy IS DISTINCT FROM OLD.accuracy THEN
         INSERT INTO zidw._edits (survey_id, stage) VALUES (NEW.id, 'surface');
     END IF;
-    UPDATE zidw.surfaces SET surveyed_on = NEW.surveyed_on
-    WHERE survey_id = NEW.id AND surveyed_on IS DISTINCT FROM NEW.surveyed_on;
+    FOR redated IN UPDATE zidw.surfaces SET surveyed_on = NEW.surveyed_on
+        WHERE survey_id = NEW.id AND surveyed_on IS DISTINCT FROM NEW.surveyed_on RETURNING name
+    LOOP
+        -- A trend rests on its sources' dates as well as their cells. Forgetting the checksum makes it stale.
+        UPDATE zidw.surfaces SET request = jsonb_set(request, ARRAY['sources', redated], '""')
+        WHERE request -> 'sources' ? redated;
+    END LOOP;
     RETURN NULL;
 END $$;
 

@@ -48,6 +48,11 @@ CREATE OR REPLACE FUNCTION zidw._sources_changed(surface zidw.surfaces) RETURNS 
     SELECT EXISTS (SELECT FROM zidw._sources(surface) s WHERE s.sha256 <> surface.request -> 'sources' ->> s.name)
 $$;
 
+CREATE OR REPLACE FUNCTION zidw._edition(surface zidw.surfaces) RETURNS bigint LANGUAGE sql STABLE AS $$
+    SELECT hashtextextended(
+        concat_ws(' ', surface.id, extract(epoch FROM surface.created_at), surface.surveyed_on - date '2000-01-01'), 0)
+$$;
+
 -- A later tier is made from an earlier one. `occasion` changes whenever the inputs do.
 CREATE OR REPLACE FUNCTION zidw._due_work()
 RETURNS TABLE (site_id integer, tier integer, task text, target text, arguments jsonb, occasion text)
@@ -64,14 +69,13 @@ LANGUAGE sql STABLE AS $$
     UNION ALL
     SELECT site.id, 2, 'update_change', site.name,
         jsonb_build_object('site', site.name, 'dredge_level', how.dredge_level),
-        concat_ws(' ', how.dredge_level, sum(hashtextextended(
-            concat_ws(' ', f.id, extract(epoch FROM f.created_at), f.surveyed_on - date '2000-01-01'), 0)))
+        concat_ws(' ', how.dredge_level, sum(zidw._edition(f)))
     FROM zidw.followed_sites how JOIN zidw.sites site ON site.id = how.site_id JOIN zidw.surfaces f USING (site_id)
     WHERE f.survey_id IS NOT NULL AND f.kind = 'elevation' AND f.surveyed_on IS NOT NULL
     GROUP BY site.id, how.dredge_level
     UNION ALL
     SELECT f.site_id, 3, 'refresh', f.name, '{}',
-        concat_ws(' ', f.id, (SELECT sum(extract(epoch FROM s.created_at)) FROM zidw._sources(f) s))
+        concat_ws(' ', zidw._edition(f), (SELECT sum(zidw._edition(s)) FROM zidw._sources(f) s))
     FROM zidw.surfaces f WHERE f.request ? 'sources' AND zidw._sources_changed(f)
         -- A surface waits for all that it was made from. That leaves a circle of surfaces alone.
         AND NOT EXISTS (

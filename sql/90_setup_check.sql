@@ -40,20 +40,23 @@ BEGIN
         split_part(postgis_raster_lib_version(), ' ', 1), split_part(current_setting('server_version'), ' ', 1)), NULL;
 
     ok := current_setting('postgis.enable_outdb_rasters')::boolean;
-    RETURN QUERY SELECT 'out-db rasters', ok, CASE WHEN ok THEN 'enabled' ELSE 'disabled, so no GIS can read a surface' END,
+    RETURN QUERY SELECT 'out-db rasters', ok,
+        CASE WHEN ok THEN 'enabled' ELSE 'disabled, so no GIS can read a surface' END,
         CASE WHEN NOT ok THEN format('As a superuser: %s postgis.enable_outdb_rasters = true; then reconnect.',
             alter_database) END;
 
     drivers := string_to_array(current_setting('postgis.gdal_enabled_drivers'), ' ');
     ok := drivers && '{GTiff, ENABLE_ALL}' AND NOT drivers @> '{DISABLE_ALL}';
-    RETURN QUERY SELECT 'GeoTIFF driver', ok, CASE WHEN ok THEN 'enabled' ELSE 'disabled, so no GIS can read a surface' END,
+    RETURN QUERY SELECT 'GeoTIFF driver', ok,
+        CASE WHEN ok THEN 'enabled' ELSE 'disabled, so no GIS can read a surface' END,
         CASE WHEN NOT ok THEN format('As a superuser: %s postgis.gdal_enabled_drivers = ''GTiff''; then reconnect.',
             alter_database) END;
 
     ok := NOT has_schema_privilege('public', postgis_schema, 'CREATE');
     RETURN QUERY SELECT 'PostGIS schema', ok,
         CASE WHEN ok THEN 'closed to PUBLIC'
-            ELSE format('any role can create functions in %s, which zidw might then call as its owner', postgis_schema) END,
+            ELSE format('any role can create functions in %s, which zidw might then call as its owner', postgis_schema)
+        END,
         CASE WHEN NOT ok THEN format('As a superuser: REVOKE CREATE ON SCHEMA %s FROM PUBLIC;', postgis_schema) END;
 
     ok := NOT EXISTS (SELECT FROM pg_proc
@@ -70,7 +73,8 @@ BEGIN
             'Run "zidw install" again, then reconnect.';
     END;
 
-    detail := (SELECT string_agg(format('"%s"', name), ', ') FROM zidw.surfaces WHERE (pg_stat_file(file, true)).size IS NULL);
+    detail := (SELECT string_agg(format('"%s"', name), ', ') FROM zidw.surfaces
+        WHERE (pg_stat_file(file, true)).size IS NULL);
     RETURN QUERY SELECT 'raster files', detail IS NULL, coalesce('missing for ' || detail, 'all present'),
         CASE WHEN detail IS NOT NULL THEN 'Restore them from a backup, or build those surfaces again.' END;
 

@@ -192,6 +192,18 @@ def test_derived_surfaces_follow_their_sources_once_each(admin, worker):
     assert change == pytest.approx([1.5 - 0.5, 1.5 - 0.25], abs=1e-4)
 
 
+def test_a_trend_follows_a_corrected_date(admin, worker):
+    for name, year, bed in (("middle", 2022, -4), ("last", 2030, -3)):
+        add_plane(admin, name, site="plane", level=bed, surveyed_on=f"{year}-01-01")
+    beds = [scalar(worker, "SELECT zidw.interpolate(%s, 'tin', 10)", (name,)) for name in ("plane", "middle", "last")]
+    trend = scalar(worker, "SELECT zidw.trend(surfaces => %s)", (beds,))
+    for year in (2024, 2030, 2024):
+        worker.execute("UPDATE zidw.surveys SET surveyed_on = make_date(%s, 1, 1) WHERE name = 'last'", (year,))
+        run_jobs(dsn=worker)
+    assert jobs(admin) == [("refresh", trend, "done", 1)] * 3
+    assert elevation_at(trend, WEST + 51, SOUTH + 31, dsn=admin) == pytest.approx(0.5, abs=1e-2)
+
+
 def test_a_chain_is_refreshed_in_order_and_a_circle_not_at_all(db):
     add_plane(db)
     for name in "abcxy":
