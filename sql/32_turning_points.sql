@@ -101,15 +101,23 @@ $$;
 CREATE OR REPLACE FUNCTION zidw._find_turning_points(survey_id integer, half_width double precision,
     min_height double precision) RETURNS void LANGUAGE plpgsql AS $$
 #variable_conflict use_variable
+DECLARE
+    -- A point that is found again keeps its id, because a GIS that has it open will save an edit by that.
+    earlier_ids jsonb;
 BEGIN
-    DELETE FROM zidw.turning_points t WHERE t.survey_id = survey_id AND t.source = 'detected' AND NOT t.rejected;
+    WITH earlier AS (
+        DELETE FROM zidw.turning_points t WHERE t.survey_id = survey_id AND t.source = 'detected' AND NOT t.rejected
+        RETURNING t.id, concat(t.line_number, ' ', t.sounding_id) AS place)
+    SELECT jsonb_object_agg(e.place, e.id) INTO earlier_ids FROM earlier e;
     -- A user's points are tied to soundings by their place, so they outlive a reload.
     UPDATE zidw.turning_points t SET sounding_id = zidw._nearest_sounding(survey_id, t.geom), line_number = NULL
     WHERE t.survey_id = survey_id;
 
     WITH decided AS MATERIALIZED (SELECT t.kind, t.geom FROM zidw.turning_points t WHERE t.survey_id = survey_id)
-    INSERT INTO zidw.turning_points (survey_id, sounding_id, line_number, kind, prominence, source, geom)
-    SELECT survey_id, l.sounding_ids[p.place], l.number, p.kind, p.prominence, 'detected', p.geom
+    INSERT INTO zidw.turning_points (id, survey_id, sounding_id, line_number, kind, prominence, source, geom)
+    SELECT coalesce((earlier_ids ->> concat(l.number, ' ', l.sounding_ids[p.place]))::bigint,
+            nextval('zidw.turning_points_id_seq')),
+        survey_id, l.sounding_ids[p.place], l.number, p.kind, p.prominence, 'detected', p.geom
     FROM zidw.sounding_lines l,
         zidw._line_turning_points(l.geom, half_width * l.line_spacing / l.sounding_spacing, min_height) p
     WHERE l.survey_id = survey_id AND NOT l.along_channel AND NOT EXISTS (

@@ -6,6 +6,33 @@ from zidw_db.server import channels
 channels.detect_channels(survey_id, options)
 $$;
 
+CREATE OR REPLACE FUNCTION zidw._ends(line geometry) RETURNS text LANGUAGE sql IMMUTABLE AS $$
+    SELECT ST_AsText(ST_Force2D(ST_MakeLine(ST_StartPoint(line), ST_EndPoint(line))), 3)
+$$;
+
+-- One that is found again keeps its row, because a GIS that has it open will save an edit by its id.
+CREATE OR REPLACE FUNCTION zidw._store_channels(survey_id integer, kinds text[], confidences double precision[],
+    courses bytea[]) RETURNS void LANGUAGE sql AS $$
+    WITH found AS (
+        SELECT f.*, geom, zidw._ends(geom) AS ends, row_number() OVER (PARTITION BY kind, zidw._ends(geom) ORDER BY n)
+        FROM unnest(kinds, confidences, courses) WITH ORDINALITY f (kind, confidence, wkb, n),
+            ST_GeomFromWKB(wkb, (SELECT srid FROM zidw._site_of(survey_id))) geom
+    ), earlier AS (
+        SELECT id, kind, zidw._ends(geom) AS ends, row_number() OVER (PARTITION BY kind, zidw._ends(geom) ORDER BY id)
+        FROM zidw.channels c WHERE c.survey_id = _store_channels.survey_id AND source = 'detected' AND NOT rejected
+    ), paired AS (
+        SELECT * FROM found FULL JOIN earlier USING (kind, ends, row_number)
+    ), gone AS (
+        DELETE FROM zidw.channels
+        WHERE id IN (SELECT id FROM paired WHERE n IS NULL) AND source = 'detected' AND NOT rejected
+    )
+    INSERT INTO zidw.channels AS c (id, survey_id, source, kind, confidence, geom)
+    SELECT coalesce(id, nextval('zidw.channels_id_seq')), survey_id, 'detected', kind, confidence, geom
+    FROM paired WHERE n IS NOT NULL ORDER BY n
+    ON CONFLICT (id) DO UPDATE SET confidence = excluded.confidence, geom = excluded.geom
+    WHERE c.source = 'detected' AND NOT c.rejected
+$$;
+
 CREATE OR REPLACE FUNCTION zidw.detect_channels(survey text, options jsonb DEFAULT NULL) RETURNS bigint
 LANGUAGE sql AS $$
     SELECT zidw._ensure(zidw.survey_id(survey), 'channels', options);

@@ -267,3 +267,20 @@ def test_a_site_in_another_system_with_the_same_numbers_is_no_obstacle(db):
     db.execute("UPDATE zidw.turning_points SET source = 'manual' WHERE kind = 'T'")
     assert scalar(db, "SELECT zidw.build_zones('s')") == 3
     assert len(turning_points(db, "C")) == 8
+
+
+def test_what_is_found_again_keeps_its_id_for_a_gis_that_has_it_open(db):
+    def rows():
+        detect(db)
+        return [
+            db.execute(f"SELECT id, kind, round(ST_YMin(geom)) FROM zidw.{table} ORDER BY id").fetchall()
+            for table in ("channels", "turning_points")
+        ]
+
+    two_channels(db)
+    channels, points = rows()
+    draw(db, [(0, 20), (350, 20)])
+    later_channels, later_points = rows()
+    assert len(channels) >= 2
+    assert (later_channels[:-1], later_points) == (channels, points)
+    assert scalar(db, """SELECT zidw.detect_channels('s', '{"link": false}')""") == 1
