@@ -1,0 +1,1 @@
+"""Every method beside the installed peers, on beds whose truth is known."""
