@@ -75,3 +75,13 @@ END $$;
 COMMENT ON FUNCTION zidw.validate IS 'Checks a surface against independent points: a MultiPointZ in any SRID, with z '
     'in the surface''s datum and unit. Returns one row, which replaces the surface''s last in `zidw.validations`; its '
     'points are in `zidw.residuals`.';
+
+CREATE OR REPLACE FUNCTION zidw._forget_validation() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    DELETE FROM zidw.validations WHERE surface_id = NEW.id;
+    RETURN NULL;
+END $$;
+
+-- A surface that is built again keeps its id, and the old scores say nothing of its new cells.
+CREATE OR REPLACE TRIGGER forget_validation AFTER UPDATE OF sha256 ON zidw.surfaces
+FOR EACH ROW WHEN (NEW.sha256 <> OLD.sha256) EXECUTE FUNCTION zidw._forget_validation();

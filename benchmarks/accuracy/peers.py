@@ -110,7 +110,7 @@ PEERS = {
 
 
 def score_peer(name: str, case: Case, cache: Path, cached_only: bool = False) -> dict[str, float] | None:
-    """None if the peer is not installed, or not to be run. Scores are kept in `cache`, because the peers take many minutes."""
+    """None if the peer is not installed, or not to be run. Peers are slow, so `cache` keeps their scores."""
     peer, scores = PEERS[name], []
     for setting in peer.settings:
         file = cache / f"{case.fingerprint} {name} {setting}.json"

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import LightSource
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -14,6 +12,7 @@ from benchmarks.accuracy.ours import run_method
 from zidw_db.arrays import Floats
 from zidw_db.client.connection import Connection
 from zidw_db.core.mask import PolygonMask
+from zidw_db.formats.pictures import draw_bed, exaggeration_for
 
 _METHODS = ("tin", "rst", "zidw", "steered")
 _WIDTH_INCHES = 9.0
@@ -29,10 +28,7 @@ def draw(case: Case, bed: Callable[[Floats, Floats], Floats], path: Path, connec
     figure = Figure((_WIDTH_INCHES, 1.5 * _WIDTH_INCHES * grid.height / grid.width + 0.8), layout="constrained")
     *panels, last = figure.subplots(3, 2).flat
     for panel, (title, (z, extent)) in zip(panels, beds.items(), strict=True):
-        light = LightSource(315, 50).hillshade(np.nan_to_num(z, nan=high), 8, grid.cell, grid.cell)
-        colours = colormaps["YlGnBu_r"]((z - low) / (high - low))
-        colours[..., :3] *= 0.55 + 0.45 * light[..., np.newaxis]
-        panel.imshow(colours, extent=np.array(extent.bounds)[[0, 2, 1, 3]])
+        draw_bed(panel, z, extent.bounds, (low, high), exaggeration_for(truth, grid.cell))
         panel.set_title(title, fontsize=10)
     panels[0].plot(*case.soundings[:, :2].T, "k.", markersize=min(2.0, 60 / len(case.soundings) ** 0.5), mew=0)
     figure.colorbar(last.imshow(surfaces["steered"][0][1], cmap="magma", vmin=0), label="m", shrink=0.8)

@@ -79,6 +79,8 @@ def test_a_surface_is_scored_at_independent_points(db):
     (in_degrees,) = records(db, query, (ewkb(shapely.multipoints(points)),))
     assert in_degrees["rmse"] == pytest.approx(scores.rmse, abs=1e-3)
     assert scalar(db, "SELECT count(*) FROM zidw.validations") == 1
+    interpolate("plane", method="tin", cell_size=4, name="bed", dsn=db)
+    assert scalar(db, "SELECT count(*) FROM zidw.validations") == 0
 
 
 def test_mistakes_are_named(db):

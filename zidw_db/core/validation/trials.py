@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from zidw_db.core.validation.folds import FEWEST_KEPT, Folds
 from zidw_db.core.validation.spread import STEP, stencil
 from zidw_db.core.validation.subsets import evenly_picked, inside, within
 from zidw_db.core.work import Cancelled, Work
+
+Result = TypeVar("Result")
 
 FEWEST_CHECKS = 20
 
@@ -41,41 +44,50 @@ class TriedModel(Model):
 def plan_trials(survey: Survey, last_stage: Stage, work: Work) -> list[Trial]:
     spacing = STEP * survey.line_spacing
     even = evenly_picked(survey.x, survey.y, spacing, _MOST_CHECKS)
-    plans: list[tuple[Folds, int, Bounds | None]]
-    if len(even) <= _PATCHES * _CHECKS_PER_PATCH:
-        halves = Folds.deal(survey, 2)
-        plans = [(halves, 0, None), (halves, 1, None)]
-    else:
+    boxes: list[Bounds | None] = [None, None]
+    if len(even) > _PATCHES * _CHECKS_PER_PATCH:
         boxes = [_patch(survey, x, y, spacing) for x, y in _centres(survey.x[even], survey.y[even])]
-        plans = [(Folds.deal(within(survey, box), 2), number % 2, box) for number, box in enumerate(boxes)]
-    trials = []
-    for folds, fold, box in plans:
-        part = folds.survey
-        out = np.flatnonzero(folds.fold == fold)
-        # A surface mostly fills gaps between lines, so a gap is what a trial should test.
-        if folds.outermost.mean() < 0.5:
-            out = out[~folds.outermost[out]]
-        if box:
-            out = out[inside(part, box, margin=survey.line_spacing)[out]]
-        if len(out) and np.count_nonzero(folds.fold == 1 - fold) >= FEWEST_KEPT:
-            out = out[evenly_picked(part.x[out], part.y[out], spacing, _PATCHES * _CHECKS_PER_PATCH)]
-            trials.append(Trial(folds.without(fold, last_stage, work), part.x[out], part.y[out], part.z[out]))
-    return trials
+
+    def plan(number: int) -> Trial | None:
+        return _unless_it_fails(lambda: _trial(survey, boxes[number], number % 2, last_stage, work))
+
+    return [trial for trial in work.map(plan, range(len(boxes))) if trial]
 
 
 def run_trials(trials: list[Trial], fit: Callable[[Survey], Model], work: Work) -> list[Floats]:
     """For each trial, elevations on a stencil about its points, shape (5, points)."""
 
     def estimate(trial: Trial) -> Floats:
-        try:
-            return fit(trial.kept).at(*stencil(trial.x, trial.y, trial.kept.line_spacing)).reshape(5, -1)
-        except Cancelled:
-            raise
-        except Exception:
-            # The method cannot do with so little, which must not cost the user a surface.
-            return np.full((5, len(trial.z)), np.nan)
+        z = _unless_it_fails(lambda: fit(trial.kept).at(*stencil(trial.x, trial.y, trial.kept.line_spacing)))
+        return np.full((5, len(trial.z)), np.nan) if z is None else z.reshape(5, -1)
 
     return list(work.map(estimate, trials))
+
+
+def _unless_it_fails(step: Callable[[], Result]) -> Result | None:
+    """Half of a patch may be too little for a method, which must not cost the user a surface."""
+    try:
+        return step()
+    except Cancelled:
+        raise
+    except Exception:
+        return None
+
+
+def _trial(survey: Survey, box: Bounds | None, fold: int, last_stage: Stage, work: Work) -> Trial | None:
+    part = within(survey, box) if box else survey
+    folds = Folds.deal(part, 2)
+    scored = folds.fold == fold
+    # A surface mostly fills gaps between lines, so a gap is what a trial should test.
+    if folds.outermost.mean() < 0.5:
+        scored &= ~folds.outermost
+    if box:
+        scored &= inside(part, box, margin=survey.line_spacing)
+    if not scored.any() or np.count_nonzero(folds.fold == 1 - fold) < FEWEST_KEPT:
+        return None
+    out = np.flatnonzero(scored)
+    out = out[evenly_picked(part.x[out], part.y[out], STEP * survey.line_spacing, _PATCHES * _CHECKS_PER_PATCH)]
+    return Trial(folds.without(fold, last_stage, work), part.x[out], part.y[out], part.z[out])
 
 
 def _centres(x: Floats, y: Floats) -> list[tuple[float, float]]:
