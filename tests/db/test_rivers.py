@@ -57,6 +57,16 @@ def test_open_water_names_a_method_that_applies(db):
         db.execute("SELECT zidw.interpolate('lake', 'mebaa')")
 
 
+def test_sections_run_on_to_the_shore_elevation(db):
+    river = straight()
+    add_river(db, river, lines=[line[4:-4] for line in river.sections(60)])
+    sections = rivers.cross_sections("river", options={"shore_elevation": np.float32(0)}, dsn=db)
+    assert sorted(sections["line"]) == list(range(1, 12))
+    # The first and last lie beside the outline's ends, which are nearer than the banks.
+    _, y, z = np.array([section.coords[end] for section in sections["geom"][1:-1] for end in (0, -1)]).T
+    assert abs(y - ORIGIN[1]) == pytest.approx(20) and (z == 0).all()
+
+
 def test_along_and_across(db):
     line = "'SRID=27700;LINESTRING(0 0, 100 0, 100 100)'::geometry"
     there = f"zidw.to_along_across({line}, 'SRID=27700;LINESTRING Z (0 10 1, 110 -10 2, 90 130 3)')"

@@ -37,7 +37,9 @@ class GradientField:
     def starts(self, window: Grid) -> Floats:
         """The row and column of each cell that has a value, in a window inside the grid."""
         down, across = self.grid.slices(window)
-        return np.argwhere(np.isfinite(self.cells[down, across, 0])) + np.array([down.start, across.start], np.float64)
+        return (np.argwhere(np.isfinite(self.cells[down, across, 0])) + np.array([down.start, across.start])).astype(
+            float
+        )
 
 
 def _merged(points: Floats) -> tuple[Floats, Ints]:
