@@ -12,7 +12,6 @@ from pytest_postgresql.janitor import DatabaseJanitor
 
 from tests.support.operations import connect
 from zidw_db.client.setup.embedded import PORT, USER, EmbeddedServer
-from zidw_db.client.setup.install import install
 
 SPATIAL = "with_postgis"
 FOLDERS = "SELECT name, setting FROM pg_config WHERE name IN ('BINDIR', 'SHAREDIR', 'PKGLIBDIR')"
@@ -45,7 +44,7 @@ class RelocatedServer(EmbeddedServer):
 
 @pytest.fixture(scope="session")
 def host(server):
-    """Its database `zidw` is installed and has pg_cron. Out-db rasters are off by default, as on any server."""
+    """Its database `zidw` has pg_cron. Out-db rasters are off by default, as on any server."""
     home = Path(tempfile.mkdtemp(prefix="zidw-host-"))
     with connect(server.url()) as connection:
         host = RelocatedServer(home, dict(connection.execute(FOLDERS).fetchall()))
@@ -60,7 +59,6 @@ def host(server):
             connection.execute(f"CREATE DATABASE {SPATIAL}")
         with connect(host.url(SPATIAL)) as connection:
             connection.execute("CREATE EXTENSION postgis_raster CASCADE")
-        install(raster_dir=str(host.folder / "rasters"), warm=False, dsn=host.url())
         yield host
     finally:
         host.stop()

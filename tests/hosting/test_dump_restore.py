@@ -39,7 +39,7 @@ def assert_a_writers_script_is_an_edit(db):
 
 @pytest.mark.parametrize("extension", [False, True], ids=["plain", "extension"])
 def test_dump_restore_and_backup_restore(host, new_database, tmp_path, extension):
-    source, dumped, restored = new_database(), new_database(bare=True), new_database(bare=True)
+    source, dumped, restored = new_database(), new_database(bare=True), new_database(bare=extension)
     rasters, elsewhere = host.folder / "rasters", host.folder / "other rasters"
     install(raster_dir=str(rasters), warm=False, extension=extension, dsn=source)
     with connect(source) as db:

@@ -26,6 +26,7 @@ from tests.support.operations import (
 )
 from zidw_db.client.connection import scalar
 from zidw_db.client.jobs import run_jobs, submit
+from zidw_db.client.setup.install import install
 
 # 240 million cells, which no test waits for.
 ENDLESS = 0.005
@@ -65,6 +66,7 @@ class Scene:
 
 @pytest.fixture(scope="module")
 def _scene(host):
+    install(raster_dir=str(host.folder / "rasters"), warm=False, dsn=host.url())
     scene = Scene(host.url())
     yield scene
     scene.close()

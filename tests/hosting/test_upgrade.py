@@ -84,7 +84,7 @@ def test_an_upgrade_equals_a_fresh_install(host, new_database, tmp_path, monkeyp
         install(warm=False, dsn=upgraded)
 
 
-def test_files_written_elsewhere_are_to_be_copied(host, new_database, tmp_path, zidw):
+def test_files_written_elsewhere_are_to_be_copied(host, new_database, dsn, tmp_path, zidw):
     url = new_database()
     command = ("install", "--no-warm", "--raster-dir", host.folder / "own", "--extension-dir", tmp_path, "--dsn", url)
     assert f"Copy them into {host.extensions}" in zidw(*command).err
@@ -94,4 +94,4 @@ def test_files_written_elsewhere_are_to_be_copied(host, new_database, tmp_path, 
     unregistered = """SELECT array_agg(relname::text) FROM pg_class c, pg_extension WHERE extname = 'zidw'
         AND relnamespace = 'zidw'::regnamespace AND relkind IN ('r', 'S') AND c.oid <> ALL (extconfig)"""
     assert scalar_at(url, unregistered) == ["_alembic_version"]
-    assert "not as an extension" in zidw("install", "--extension", "--dsn", host.url()).err
+    assert "not as an extension" in zidw("install", "--extension", "--extension-dir", tmp_path, "--dsn", dsn).err
