@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zidw_db.core.lines.noise import line_noise
 from zidw_db.core.options import option
-from zidw_db.core.survey import NO_LINE, Survey
+from zidw_db.core.survey import Survey
 from zidw_db.errors import ZidwError
 
 _CELLS_PER_SPACING = 11
@@ -17,9 +18,6 @@ _TILE_CELLS = 256
 _REACH_SPACINGS = 5, 10
 # A tile may have to see this far beyond itself.
 _MOST_REACH_CELLS = 200
-_NOISE_SAMPLES = 100_000
-_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
-_MEDIAN_TO_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True)
@@ -85,11 +83,6 @@ def _working_cell(survey: Survey, cell_size: float) -> float:
 
 
 def _noise(survey: Survey) -> float:
-    """Fourth differences along the lines leave little of the bed. Without lines, the stated accuracy stands in."""
-    span = len(_FOURTH_DIFFERENCE)
-    first = np.arange(0, len(survey.z) - span + 1, len(survey.z) // _NOISE_SAMPLES + 1)
-    first = first[(survey.line[first] == survey.line[first + span - 1]) & (survey.line[first] != NO_LINE)]
-    if not len(first):
-        return survey.accuracy or 0.0
-    differences = survey.z[first[:, None] + np.arange(span)] @ _FOURTH_DIFFERENCE
-    return float(_MEDIAN_TO_DEVIATION * np.median(np.abs(differences)))
+    """Without lines to measure it along, the stated accuracy stands in."""
+    measured = line_noise(survey)
+    return (survey.accuracy or 0.0) if measured is None else measured
