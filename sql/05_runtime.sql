@@ -24,6 +24,6 @@ CREATE OR REPLACE FUNCTION zidw._warm_up(method text) RETURNS void LANGUAGE plpg
 BEGIN
     PERFORM zidw.grid(ST_SetSRID(ST_Collect(ST_MakePoint(
         400000 + 40 * line, 100000 + across, -4 * exp(-(((across - 15 * sin(line / 2.0)) / 20) ^ 2)))
-        ORDER BY line, across), 27700), cell_size => 4, method => method)
+        ORDER BY line, across), 27700), cell_size => 1, method => method)
     FROM generate_series(0, 15) line, generate_series(-60, 60, 3) across;
 END $$;

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import psycopg
 
+from benchmarks.scratch import scratch_database
 from zidw_db.client.connection import Connection, scalar
 from zidw_db.client.loading import load
 from zidw_db.client.surfaces import elevation_at
@@ -18,7 +19,7 @@ from zidw_db.synthetic.large import SRID, LargeSite
 SURVEY = "benchmark"
 
 _KERNEL_TIMER = """
-CREATE FUNCTION pg_temp.time_kernel(survey_id integer, cell_size float8, threads integer, OUT seconds float8,
+CREATE OR REPLACE FUNCTION pg_temp.time_kernel(survey_id integer, cell_size float8, threads integer, OUT seconds float8,
     OUT digest text) LANGUAGE plpython3u AS $$
 plpy.execute("SELECT zidw._load_runtime()")
 import hashlib, time
@@ -71,7 +72,7 @@ class Backend:
 
     def kernel(self, threads: int) -> tuple[float, str]:
         """Seconds for the ellipse sums alone, and a digest of the cells."""
-        self.connection.execute(_KERNEL_TIMER.replace("CREATE", "CREATE OR REPLACE", 1).encode())
+        self.connection.execute(_KERNEL_TIMER.encode())
         query = "SELECT * FROM pg_temp.time_kernel(zidw.survey_id(%s), %s::float8, %s)"
         (row,) = self.connection.execute(query, (SURVEY, self.site.cell_size, threads))
         return row
@@ -91,26 +92,13 @@ class Backend:
 @contextmanager
 def loaded(server: str, site: LargeSite) -> Iterator[str]:
     """The DSN of a scratch database that holds the site's survey."""
-    from zidw_db.client.setup.install import install
-
-    dsn = psycopg.conninfo.make_conninfo(server, dbname="zidw_benchmark")
-    with psycopg.connect(server, autocommit=True) as maintenance:
-        folders = scalar(maintenance, "SELECT zidw._installation()")
-        maintenance.execute("DROP DATABASE IF EXISTS zidw_benchmark")
-        maintenance.execute("CREATE DATABASE zidw_benchmark")
-        try:
-            install(runtime_dir=folders["runtime_dir"], raster_dir=folders["raster_dir"], warm=False, dsn=dsn)
-            load(site.soundings(), SURVEY, coastline=site.water, srid=SRID, dsn=dsn)
-            with connected(dsn, site) as backend:
-                backend.connection.execute("SELECT zidw._warm_up('zidw'), zidw._warm_up('steered')")
-                backend.connection.execute("VACUUM ANALYZE")
-                backend.connection.execute("CHECKPOINT")
-            yield dsn
-            with connected(dsn, site) as backend:
-                backend.forget_stages()
-                backend.connection.execute("SELECT zidw.vacuum_rasters()")
-        finally:
-            maintenance.execute("DROP DATABASE zidw_benchmark WITH (FORCE)")
+    with scratch_database(server) as dsn:
+        load(site.soundings(), SURVEY, coastline=site.water, srid=SRID, dsn=dsn)
+        with connected(dsn, site) as backend:
+            backend.connection.execute("SELECT zidw._warm_up('zidw'), zidw._warm_up('steered')")
+            backend.connection.execute("VACUUM ANALYZE")
+            backend.connection.execute("CHECKPOINT")
+        yield dsn
 
 
 @contextmanager
