@@ -157,7 +157,7 @@ def _compress(cells: Cells) -> bytes:
     tile = np.full((TILE, TILE, bands), NODATA, np.float32)
     for band, values in enumerate(cells):
         np.copyto(tile[:height, :width, band], values, where=np.isfinite(values))
-    return bytes(imagecodecs.deflate_encode(imagecodecs.floatpred_encode(tile, axis=-2), level=1))
+    return bytes(imagecodecs.deflate_encode(imagecodecs.floatpred_encode(tile, axis=-2).tobytes(), level=1))
 
 
 def _write_page(

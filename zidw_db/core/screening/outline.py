@@ -89,7 +89,7 @@ def _thinned(x: Floats, y: Floats, least_size: float = 0) -> tuple[Floats, float
     """Bin means, so that close pings do not pass for the gap between lines. Row order does not matter."""
     most = np.clip(len(x) // 20, _FEWEST_POINTS, _MOST_POINTS)
     size = max(max(np.ptp(x), np.ptp(y), 1e-6) / _FINEST_BINS, least_size)
-    weights = np.ones(len(x))
+    weights: np.ndarray = np.ones(len(x))
     west, south = x.min(), y.min()
     while True:
         keys = ((x - west) / size).astype(np.int64) * 2 * _FINEST_BINS + ((y - south) / size).astype(np.int64)

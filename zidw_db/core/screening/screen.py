@@ -74,9 +74,8 @@ class _Sieve:
             )
         if failed.any():
             self.flags[np.flatnonzero(self.flags == 0)[failed]] = FLAGS.index(name)
-            self.x, self.y, self.z, self._cleared = (
-                values[~failed] for values in (self.x, self.y, self.z, self._cleared)
-            )
+            self.x, self.y, self.z = (values[~failed] for values in (self.x, self.y, self.z))
+            self._cleared = self._cleared[~failed]
 
 
 def screen(survey: RawSurvey, options: ScreeningOptions, work: Work) -> Screened:

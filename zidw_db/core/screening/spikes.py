@@ -96,5 +96,6 @@ def _off_the_curve(suspects: Ints, z: Floats, tree: KDTree, distrusted: Mask, he
 def _fit(terms: Floats, rise: Floats) -> tuple[Floats, Floats]:
     """Each curve's height above its suspect, and its residuals."""
     transposed = terms.transpose(0, 2, 1)
-    curve = np.linalg.solve(transposed @ terms + np.diag([0, 1e-3, 1e-3, 0.05]), transposed @ rise[:, :, None])
+    normal = transposed @ terms + np.diag([0, 1e-3, 1e-3, 0.05])
+    curve: np.ndarray = np.linalg.solve(normal, transposed @ rise[:, :, None])
     return curve[:, 0, 0], rise - (terms @ curve)[:, :, 0]
