@@ -9,7 +9,7 @@ import shapely
 
 from zidw_db.arrays import Cells, Floats, Ints
 from zidw_db.core.methods.zidw.blocks import NO_ZONES, fit_planes
-from zidw_db.core.methods.zidw.cloud import bin_soundings, within_reach
+from zidw_db.core.methods.zidw.cloud import bin_soundings, build_cloud, within_reach
 from zidw_db.core.methods.zidw.field import Field, mark_grain
 from zidw_db.core.methods.zidw.lattice import Lattice
 from zidw_db.core.methods.zidw.obstacles import Obstacles
@@ -43,8 +43,9 @@ class Zidw(Model):
         west, south, east, north = shapely.total_bounds([self._water, shapely.box(x.min(), y.min(), x.max(), y.max())])
         self._max_distance = min(max_distance / lattice.pitch, 2 * math.hypot(east - west, north - south))
         self._widest = _OVERREACH * self._max_distance
-        z = np.r_[survey.z, added[:, 2]] - self._datum
-        self._cloud = bin_soundings(x, y, z, lattice.detail, self._widest, self._water.boundary)
+        finest = bin_soundings(x, y, np.r_[survey.z, added[:, 2]] - self._datum, lattice.detail)
+        del x, y  # They are as large as the survey.
+        self._cloud = build_cloud(finest, lattice.detail, self._widest, self._water.boundary)
 
     def at(self, x: Floats, y: Floats) -> Floats:
         x, y = self._lattice.place(x, y)

@@ -33,14 +33,21 @@ class Cloud(NamedTuple):
     """The bin size of the first level."""
 
 
-def bin_soundings(
-    x: Floats, y: Floats, z: Floats, detail: float, reach: float = 0.0, shore: shapely.Geometry | None = None
-) -> Cloud:
-    """With enough levels to serve cells out to `reach`. A slow boat's many pings weigh no more than a fast one's."""
-    levels = [_merged(x, y, z, np.ones(len(x), np.float32), detail, None)]
-    counts = levels[0][3]
+Level = tuple[Floats, Floats, Floats, Cells, Ints]
+"""x, y, z, mass and key of each bin."""
+
+
+def bin_soundings(x: Floats, y: Floats, z: Floats, detail: float) -> Level:
+    """A slow boat's many pings weigh no more than a fast one's."""
+    level = _merged(x, y, z, np.ones(len(x), np.float32), detail, None)
+    counts = level[3]
     np.minimum(counts / np.median(counts), 1, out=counts)
-    size = detail
+    return level
+
+
+def build_cloud(finest: Level, detail: float, reach: float = 0.0, shore: shapely.Geometry | None = None) -> Cloud:
+    """With enough levels to serve cells out to `reach`."""
+    levels, size = [finest], detail
     while WIDE_HANDOVER * size < reach:
         size *= LEVEL_RATIO
         levels.append(_merged(*levels[-1][:4], size, shore))
@@ -53,9 +60,7 @@ def bin_soundings(
     return Cloud(np.concatenate(xs), np.concatenate(ys), traits, np.concatenate(keys), starts, detail)
 
 
-def _merged(
-    x: Floats, y: Floats, z: Floats, mass: Cells, size: float, shore: shapely.Geometry | None
-) -> tuple[Floats, Floats, Floats, Cells, Ints]:
+def _merged(x: Floats, y: Floats, z: Floats, mass: Cells, size: float, shore: shapely.Geometry | None) -> Level:
     """A bin on the shore may hold both sides of a spit or wall, so its heaviest point stands in for its mean."""
     keys = bin_keys(x, y, size)
     order = np.argsort(keys, kind="stable")

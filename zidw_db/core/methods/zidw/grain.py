@@ -12,7 +12,7 @@ from zidw_db.arrays import Cells, Mask
 from zidw_db.core.grid import Grid
 from zidw_db.core.mask import PolygonMask
 from zidw_db.core.methods.zidw.blocks import NO_ZONES, fit_planes
-from zidw_db.core.methods.zidw.cloud import Cloud, Z, bin_soundings, points_near
+from zidw_db.core.methods.zidw.cloud import Cloud, Z, bin_soundings, build_cloud, points_near
 from zidw_db.core.methods.zidw.field import Axes, Patch, ellipse_nodes, mark_grain
 from zidw_db.core.methods.zidw.filters import TINY, blur
 from zidw_db.core.methods.zidw.gaps import WIDEST_GAP, Gaps
@@ -108,7 +108,8 @@ class Grain:
         inside = (x >= west) & (x <= west + patch.width - 1) & (y >= south) & (y <= south + patch.height - 1)
         if not inside.any():
             return None
-        return bin_soundings(x[inside], y[inside], cloud.traits[near[inside], Z].astype(np.float64), _PILOT_BIN)
+        z = cloud.traits[near[inside], Z].astype(np.float64)
+        return build_cloud(bin_soundings(x[inside], y[inside], z, _PILOT_BIN), _PILOT_BIN)
 
     def _pilot_slopes(self, pilot: Cloud, obstacles: Obstacles, nodes: Cells, patch: Patch, sampled: Mask) -> Cells:
         """Eastward and northward slopes and their leverage, at the sampled nodes; zero elsewhere."""

@@ -73,16 +73,18 @@ class Improved(Zidw):
         inner = shapely.line_merge(edges.difference(self._water.boundary.buffer(0.01)))
         return [line for line in shapely.get_parts(inner) if not line.is_empty]
 
+    def _level_finer_than(self, size: float) -> int:
+        return min(int(math.log(size / self._lattice.detail, LEVEL_RATIO)), len(self._cloud.level_starts) - 2)
+
     def _carried_slopes(self, points: Ints) -> Cells:
         """Each point is carried part of the way along its own slope, which keeps troughs deep and crests high.
 
         Where the bed is one plane it is carried all the way, so that damping and bending cost nothing there.
         """
         x, y, spacing = self._cloud.x[points], self._cloud.y[points], self._lattice.spacing
-        level = min(int(math.log(1 / self._lattice.detail, LEVEL_RATIO)), len(self._cloud.level_starts) - 2)
-        local = PILOT._replace(core=3.0, block=3, first_level=level)
+        local = PILOT._replace(core=3.0, block=3, first_level=self._level_finer_than(1.0))
         own = np.nan_to_num(self._planes(self._field, local, x, y, SPREAD + 1))
-        wide = Rule(spacing, 1e-6, 1e-6, 1.0, block=4, first_level=level)
+        wide = Rule(spacing, 1e-6, 1e-6, 1.0, block=4, first_level=self._level_finer_than(spacing / 3))
         region = np.nan_to_num(self._planes(Field({}, ellipse_nodes(0j, 2.2 * spacing)), wide, x, y, FLATNESS + 1))
         planar = ((region[:, FLATNESS:] - 0.98) / 0.019).clip(0, 1)
         slopes = slice(EAST_SLOPE, NORTH_SLOPE + 1)

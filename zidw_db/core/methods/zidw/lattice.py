@@ -13,7 +13,7 @@ NODES_PER_SPACING = 6
 MARGIN = 5
 """In line spacings: how far the lattice, and each tile's view, reach beyond the soundings."""
 
-_BYTES_PER_POINT = 130
+_BYTES_PER_POINT = 150
 # No simple fraction, so that regularly spaced soundings never sit on the edge of a bin.
 _OFFSET = 0.381966
 

@@ -10,7 +10,8 @@ from zidw_db.core.mask import segments
 from zidw_db.core.methods.zidw.field import Patch
 from zidw_db.core.methods.zidw.filters import blur
 
-LENGTH, COSINE, SINE, RIGHT_X, RIGHT_Y = range(5)
+# Layers 1 and 2 are the cosine and sine of the doubled angle.
+LENGTH, RIGHT_X, RIGHT_Y = 0, 3, 4
 
 
 @dataclass(frozen=True)
@@ -45,5 +46,5 @@ class Traces:
 
 def influence(layers: Cells, reach: Cells) -> Cells:
     """Weight, cosine and sine, fading over `reach` from about their full value on a straight line."""
-    own = layers[: SINE + 1]
+    own = layers[:RIGHT_X]
     return blur(reach, *own) * (2.5 * reach) if own.any() else own
