@@ -36,4 +36,4 @@ def draw(case: Case, bed: Callable[[Floats, Floats], Floats], path: Path, connec
     for panel in figure.axes[:6]:
         panel.set_axis_off()
     figure.savefig(path, dpi=100)
-    Image.open(path).convert("RGB").quantize(192).save(path, optimize=True)
+    Image.open(path).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1).save(path, optimize=True)

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 import shapely
-from psycopg.types.json import Jsonb
 
 from zidw_db.arrays import Floats
-from zidw_db.client.connection import Connection, Target, connect, log, records, scalar, transaction
+from zidw_db.client.arguments import jsonb
+from zidw_db.client.connection import Connection, Target, connect, log, records, transaction
 from zidw_db.client.loading import Soundings, sounding_inputs
-from zidw_db.client.loading_site import Site, as_ewkb, find_site
+from zidw_db.client.loading_site import Site, as_ewkb
+from zidw_db.client.sites import site_of
 from zidw_db.errors import ZidwError
 from zidw_db.formats.atomic import check_writable, replacing
 from zidw_db.formats.crs import describe_crs, parse_crs
 from zidw_db.formats.frames import Frame
-from zidw_db.formats.layers import Features, append_layer
+from zidw_db.formats.layer_writer import append_layer
+from zidw_db.formats.layers import Features
 from zidw_db.formats.reading import Reading, ReadOptions, Tally
 from zidw_db.formats.soundings import read_soundings
-
-__all__ = ["Scores", "cross_validate", "validate"]
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def cross_validate(
 ) -> Scores:
     """Leave out every `folds`th line in turn (blocks where there are none), and predict it from the rest."""
     with transaction(dsn) as connection:
-        arguments = (survey, method, Jsonb(dict(options or {})), folds)
+        arguments = (survey, method, jsonb(options), folds)
         return _scores(connection, "SELECT * FROM zidw.cross_validate(%s, %s, %s, %s::integer)", arguments)
 
 
@@ -68,14 +68,7 @@ def validate(surface: str, points: Soundings, *, dsn: Target = None, **flags: An
     """
     options, inputs = ReadOptions(**flags), sounding_inputs(points, None, None)
     with transaction(dsn) as connection:
-        name = scalar(
-            connection,
-            "SELECT site.name FROM zidw.surfaces s JOIN zidw.sites site ON site.id = s.site_id WHERE s.name = %s",
-            (surface,),
-        )
-        site = find_site(connection, name=name)
-        if site is None:
-            raise ZidwError(f'There is no surface "{surface}".', 'Look its name up with "zidw list".')
+        site = site_of(connection, "surface", surface)
         readings = (given if isinstance(given, Reading) else read_soundings(given, options) for given in inputs)
         checks = np.vstack([np.empty((0, 3)), *(_in_site(reading, options, site) for reading in readings)])
         arguments = (surface, *as_ewkb([shapely.multipoints(checks)], site.srid))
