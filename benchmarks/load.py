@@ -1,6 +1,6 @@
 """`zidw load` beside psql's \\copy into an equally indexed table, in a scratch database of the embedded server.
 
-python benchmarks/load.py [ROWS ...]
+python -m benchmarks.load [ROWS ...]
 """
 
 import argparse
@@ -11,20 +11,18 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psycopg
-from psycopg.conninfo import make_conninfo
 
+from benchmarks.scratch import scratch_database
 from zidw_db.cli.output import print_table
 from zidw_db.client.connection import Connection, scalar
 from zidw_db.client.setup.embedded import EmbeddedServer
-from zidw_db.client.setup.install import install
 
-DATABASE = "zidw_load_benchmark"
 SRID = 32630
 ROWS_PER_LINE = 5000
 
@@ -89,25 +87,11 @@ def compare(dsn: str, rows: int) -> Iterator[dict[str, Any]]:
             yield {"rows": rows, "command": name, **timing, "client MB": round(client), "backend MB": round(server)}
 
 
-@contextmanager
-def scratch_database() -> Iterator[str]:
-    server = EmbeddedServer().ready()
-    dsn = make_conninfo(server, dbname=DATABASE)
-    with psycopg.connect(server, autocommit=True) as maintenance:
-        folders = scalar(maintenance, "SELECT zidw._installation()")
-        maintenance.execute(f"CREATE DATABASE {DATABASE}")
-        try:
-            install(runtime_dir=folders["runtime_dir"], raster_dir=folders["raster_dir"], warm=False, dsn=dsn)
-            yield dsn
-        finally:
-            maintenance.execute(f"DROP DATABASE {DATABASE} WITH (FORCE)")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", type=int, nargs="*", default=[250_000, 1_000_000])
     sizes = parser.parse_args().rows
-    with scratch_database() as dsn:
+    with scratch_database(EmbeddedServer().ready()) as dsn:
         # A small run first, so that compiling the server's kernels is not timed.
         list(compare(dsn, 2 * ROWS_PER_LINE))
         print_table([result for rows in sizes for result in compare(dsn, rows)])

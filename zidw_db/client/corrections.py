@@ -21,8 +21,6 @@ from zidw_db.formats.sources import PathLike
 from zidw_db.formats.tides import Tide, read_tide
 from zidw_db.formats.units import METRES, parse_unit
 
-__all__ = ["CorrectionReport", "correct"]
-
 _STEP_FIELDS = ("shift", "correction", "offset", "dz")
 
 

@@ -14,8 +14,6 @@ from zidw_db.client.loading_site import find_site, store_quadrilaterals
 from zidw_db.formats.quadrilaterals import as_quadrilaterals, read_quadrilaterals
 from zidw_db.formats.sources import PathLike
 
-__all__ = ["Detection", "detect"]
-
 Quadrilaterals = PathLike | Iterable[tuple[shapely.Polygon, int]]
 
 

@@ -14,12 +14,11 @@ from zidw_db.client.connection import Connection, Target, progress, scalar, tran
 from zidw_db.client.loading_site import find_site
 from zidw_db.client.surfaces import download
 from zidw_db.formats.atomic import check_writable, replacing
-from zidw_db.formats.layers import Features, append_layer
+from zidw_db.formats.layer_writer import append_layer
+from zidw_db.formats.layers import Features
 from zidw_db.formats.rasters import Bounds, check_bounds, output_format, write_raster
 from zidw_db.formats.reading import BATCH_ROWS
 from zidw_db.formats.sources import PathLike
-
-__all__ = ["export"]
 
 _LAYERS = {
     "soundings": """SELECT geom, ST_Z(geom) AS z, coalesce(raw_z, ST_Z(geom)) AS raw_z, flag, line_label,
@@ -35,7 +34,7 @@ _LAYERS = {
 
 def export(
     surface: str,
-    path: PathLike,
+    output: PathLike,
     *,
     format: str | None = None,
     band: str | int | None = None,
@@ -48,13 +47,13 @@ def export(
     survey's soundings, lines, channels and outline) or TAG-POSN.TXT (with TAG-HODN.TXT). `band` is a name or a number
     from 1. `bounds`, as west, south, east and north, cuts or pads the grid.
     """
-    output = Output(path, format, band, bounds)
+    target = Output(output, format, band, bounds)
     with transaction(dsn) as connection, scratch_geotiff() as geotiff:
         with geotiff.open("wb") as file:
             download(connection, surface, file)
         survey = scalar(connection, "SELECT survey FROM zidw.surface_status WHERE surface = %s", (surface,))
-        output.write(geotiff, connection, survey)
-    return output.path
+        target.write(geotiff, connection, survey)
+    return target.path
 
 
 @contextmanager

@@ -5,23 +5,20 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, overload
 
-import numpy as np
 import psycopg
-import rasterio
 from psycopg.types.json import Jsonb
 
+from zidw_db.client.arguments import jsonb
 from zidw_db.client.connection import Target, connect, log
 from zidw_db.client.exporting import Output, scratch_geotiff
 from zidw_db.client.loading import Soundings, load, sounding_inputs
-from zidw_db.client.surfaces import Raster
+from zidw_db.client.surfaces import Raster, read_geotiff
 from zidw_db.errors import ZidwError
 from zidw_db.formats.rasters import Bounds, write_raster
 from zidw_db.formats.shapes import one_source
 from zidw_db.formats.sources import PathLike, Source
 from zidw_db.formats.text import Text
 from zidw_db.formats.thesis import grid_file as read_grid_file
-
-__all__ = ["grid"]
 
 
 @overload
@@ -66,7 +63,7 @@ def grid(
                 geotiff.open("wb") as pieces,
                 connection.cursor().copy(
                     "COPY (SELECT zidw.grid_file(%s, %s, %s::float8, %s)) TO STDOUT (FORMAT binary)",
-                    (survey, method, cell_size, Jsonb(dict(options or {}))),
+                    (survey, method, cell_size, jsonb(options)),
                 ) as copy,
             ):
                 copy.set_types(["bytea"])
@@ -86,6 +83,4 @@ def _in_memory(geotiff: Path, srid: int, bounds: Bounds | None) -> Raster:
     if bounds:
         write_raster(geotiff, geotiff.with_stem("cut"), "geotiff", None, bounds)
         geotiff = geotiff.with_stem("cut")
-    with rasterio.open(geotiff) as raster:
-        corner = raster.transform
-        return Raster(raster.read(masked=True).filled(np.nan), raster.descriptions, corner.c, corner.f, corner.a, srid)
+    return read_geotiff(geotiff, srid)

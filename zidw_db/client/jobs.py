@@ -10,8 +10,6 @@ from psycopg.types.json import Jsonb
 from zidw_db.client.connection import Target, connect, log, records, scalar, transaction
 from zidw_db.errors import ZidwError
 
-__all__ = ["run_jobs", "submit"]
-
 
 def submit(
     survey: str,

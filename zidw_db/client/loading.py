@@ -30,8 +30,6 @@ from zidw_db.formats.soundings import read_arrays, read_soundings, sounding_sour
 from zidw_db.formats.sources import PathLike, Source
 from zidw_db.formats.units import parse_unit
 
-__all__ = ["load"]
-
 Soundings = PathLike | Sequence[PathLike] | ArrayLike
 """Files, or an array with a row of x, y and z for each sounding."""
 

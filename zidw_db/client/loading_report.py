@@ -6,8 +6,6 @@ from itertools import groupby
 from zidw_db.client.connection import Connection, records
 from zidw_db.formats.reading import LISTED_RUNS, Rows
 
-__all__ = ["FileReport", "LoadReport"]
-
 _LABEL_WIDTH = 9
 
 

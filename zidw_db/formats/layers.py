@@ -138,25 +138,3 @@ def _check_none_lost(path: Path, name: str, count: int) -> None:
             f"Only {count:,} of the {listed:,} features of {name} are valid GeoJSON.",
             'Each needs "type": "Feature", and numbers for coordinates.',
         )
-
-
-def append_layer(path: Path, name: str, features: Features) -> None:
-    """Add features to a GeoPackage's layer, making the layer if need be. They must all be of one type."""
-    import pyogrio.raw
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    first = features.geometries[0]
-    try:
-        pyogrio.raw.write(
-            path,
-            shapely.to_wkb(features.geometries, flavor="iso"),
-            list(features.attributes.values()),
-            list(features.attributes),
-            layer=name,
-            driver="GPKG",
-            geometry_type=first.geom_type + " Z" * first.has_z,
-            crs=features.crs.to_wkt() if features.crs else None,
-            append=True,
-        )
-    except (DataSourceError, DataLayerError) as error:
-        raise OSError(str(error)) from error

@@ -7,10 +7,9 @@ import typer
 
 from zidw_db.cli.load_flags import CORRECTING, DATES, READING, numbers, with_flags
 from zidw_db.cli.output import say
-from zidw_db.cli.parameters import CellSize, Dsn, Method, Options, option_values
+from zidw_db.cli.parameters import CellSize, Dsn, Method, Options, Survey, option_values
 from zidw_db.errors import ZidwError
 
-Survey = Annotated[str, typer.Argument(metavar="SURVEY")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Print what is understood, and do nothing else.")]
 Format = Annotated[
     str | None, typer.Option("--format", help="geotiff, ascii, xyz, geopackage or thesis. Default: by the name.")

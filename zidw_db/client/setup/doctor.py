@@ -7,8 +7,6 @@ from zidw_db.client.connection import Connection, Target, connect, records, scal
 from zidw_db.client.setup.prerequisites import missing_prerequisites
 from zidw_db.errors import ZidwError
 
-__all__ = ["Finding", "check_setup"]
-
 
 @dataclass(frozen=True)
 class Finding:
