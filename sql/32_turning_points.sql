@@ -8,22 +8,23 @@ LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
     bin_size integer := greatest(1, round(half_width / 3));
     reach integer := greatest(1, round(half_width / bin_size));
+    bins double precision[] := ARRAY(
+        SELECT avg(p.z) FROM unnest(profile) WITH ORDINALITY p (z, place)
+        GROUP BY (p.place - 1) / bin_size ORDER BY (p.place - 1) / bin_size);
 BEGIN
     RETURN QUERY
-    WITH bin AS (
-        SELECT (p.place::integer - 1) / bin_size AS number, avg(p.z) AS z
-        FROM unnest(profile) WITH ORDINALITY p (z, place)
-        GROUP BY 1
-    ), compared AS (
-        SELECT b.number, b.z, array_agg(b.z) OVER (ORDER BY b.number ROWS BETWEEN reach PRECEDING AND reach FOLLOWING)
-            AS around
-        FROM bin b
+    WITH compared AS MATERIALIZED (
+        -- Only a bin where the profile turns can be an extreme. Bins are numbered from 0, and arrays from 1.
+        SELECT number, bins[number + 1] AS z, bins[number + 1 - reach : number + 1 + reach] AS around,
+            least(number, reach) + 1 AS middle
+        FROM generate_series(1, cardinality(bins) - 2) number
+        WHERE (bins[number + 1] - bins[number]) * (bins[number + 2] - bins[number + 1]) <= 0
     ), extreme AS (
         -- Of equal neighbours the first is the extreme.
-        SELECT c.number, c.z, c.around, middle, CASE WHEN c.z < c.around[1] THEN 1 ELSE -1 END AS sign
-        FROM compared c, LATERAL (SELECT least(c.number, reach) + 1 AS middle) own
-        WHERE middle BETWEEN 2 AND cardinality(c.around) - 1 AND (c.z <= ALL (c.around) OR c.z >= ALL (c.around))
-            AND array_position(c.around, c.z) = middle
+        SELECT c.*, CASE WHEN c.z < c.around[1] THEN 1 ELSE -1 END AS sign FROM compared c
+        WHERE (c.z <= ALL (c.around) OR c.z >= ALL (c.around)) AND array_position(c.around, c.z) = c.middle
+            -- No mean can differ by more than the furthest bin does.
+            AND NOT (c.z + min_height > ALL (c.around) AND c.z - min_height < ALL (c.around))
     )
     SELECT (
         SELECT p.place::integer + e.number * bin_size

@@ -59,6 +59,7 @@ class Backend:
         """As if the soundings had just arrived."""
         self.connection.execute("DELETE FROM zidw._stage_runs")
         self.connection.execute("SELECT zidw.drop_surface(name) FROM zidw.surfaces")
+        self.connection.execute("SELECT zidw.vacuum_rasters()")
 
     def whole_call(self, method: str = "zidw") -> float:
         """From soundings in their table to the committed raster."""

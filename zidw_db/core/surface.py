@@ -24,6 +24,8 @@ _COMMON_OPTIONS = tuple(field.name for field in fields(ShoreOptions))
 # options they are as accurate as zidw on a full survey, and so zidw's trials give their factor a ceiling.
 _AS_GOOD_AS_ZIDW = ("steered", "auto")
 _MOST_OVER_ZIDW = 1.1
+# Fitting zidw keeps few threads busy, so its trials run meanwhile, unless the two together would take much memory.
+_MOST_FITTED_BESIDE_TRIALS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,7 @@ class FittedSurface:
     def __init__(self, survey: Survey, recipe: Recipe, grid: Grid, work: Work, *, shore_added: bool = False) -> None:
         survey = survey if shore_added else with_shore(survey, recipe.shore)
         self.grid = grid
-        self.model = recipe.method.fit(survey, recipe.options, grid.cell, work)
-        work.progress("Calibrating the uncertainty")
-        calibration = _calibrated(self.model, survey, recipe, grid.cell, work)
+        self.model, calibration = _fitted(survey, recipe, grid.cell, work)
         self._uncertainty = Uncertainty(survey, self.model, calibration, grid, work)
         self.settings = _described(self.model, calibration, survey, recipe)
         self._water = PolygonMask(survey.water)
@@ -82,7 +82,18 @@ class FittedSurface:
         return np.stack([z, self._uncertainty.window(window, z)])
 
 
-def _calibrated(model: Model, survey: Survey, recipe: Recipe, cell_size: float, work: Work) -> Calibration:
+def _fitted(survey: Survey, recipe: Recipe, cell_size: float, work: Work) -> tuple[Model, Calibration]:
+    def fit() -> Model:
+        return recipe.method.fit(survey, recipe.options, cell_size, work)
+
+    if recipe.name == "zidw" and len(survey.x) <= _MOST_FITTED_BESIDE_TRIALS:
+        return work.both(fit, lambda: _calibrated(None, survey, recipe, cell_size, work))
+    model = fit()
+    work.progress("Calibrating the uncertainty")
+    return model, _calibrated(model, survey, recipe, cell_size, work)
+
+
+def _calibrated(model: Model | None, survey: Survey, recipe: Recipe, cell_size: float, work: Work) -> Calibration:
     def tried(method: Method, options: Any) -> list[Floats]:
         return run_trials(trials, lambda kept: method.fit(kept, options, cell_size, work), work)
 

@@ -32,6 +32,9 @@ class Work:
     cancelled: threading.Event = field(default_factory=threading.Event)
     status: tuple[str, float] = ("", 0.0)
 
+    def __post_init__(self) -> None:
+        self._slots = threading.Semaphore(self.threads)
+
     def checkpoint(self) -> None:
         """Long loops call this at least every half second."""
         if self.cancelled.is_set():
@@ -57,17 +60,33 @@ class Work:
             self.checkpoint()
             return function(item)
 
-        if self.threads == 1 or getattr(_this_thread, "pooled", False):
+        if self._is_serial:
             yield from map(run, items)
             return
         pool = ThreadPoolExecutor(self.threads, initializer=_mark_as_pooled)
         try:
             pending: deque[Future[Result]] = deque()
             for item in items:
-                pending.append(pool.submit(run, item))
+                pending.append(pool.submit(self._in_a_slot, run, item))
                 if len(pending) > 3 * self.threads:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def both(self, first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+        """`second` runs serially on one of the threads, which `first` would often leave idle."""
+        if self._is_serial:
+            return first(), second()
+        with ThreadPoolExecutor(1, initializer=_mark_as_pooled) as pool:
+            pending = pool.submit(self._in_a_slot, second)
+            return first(), pending.result()
+
+    @property
+    def _is_serial(self) -> bool:
+        return self.threads == 1 or getattr(_this_thread, "pooled", False)
+
+    def _in_a_slot(self, function: Callable[..., Result], *arguments: object) -> Result:
+        with self._slots:
+            return function(*arguments)

@@ -6,7 +6,7 @@ from importlib import import_module
 
 # PostGIS loads the system's GEOS and codecs for all to see. Without DEEPBIND these wheels would bind to a mixture of
 # those and of the newer ones that they bundle.
-_BUNDLING_MODULES = ("shapely", "imagecodecs._deflate")
+_BUNDLING_MODULES = ("shapely", "isal.isal_zlib")
 
 import_module("numpy")
 _flags = sys.getdlopenflags()

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import imagecodecs
 import numpy as np
 import tifffile
+from isal import isal_zlib
 
 from zidw_db.arrays import Cells
 from zidw_db.core.grid import Grid
@@ -36,9 +37,9 @@ class SurfaceFile:
         """Shape (bands, TILE, TILE), NaN where empty."""
         offset, size = self._extents[row * -(-self.grid.width // TILE) + column]
         try:
-            packed = np.frombuffer(imagecodecs.deflate_decode(os.pread(self._descriptor, size, offset)), "<f4")
+            packed = np.frombuffer(isal_zlib.decompress(os.pread(self._descriptor, size, offset)), "<f4")
             cells = imagecodecs.floatpred_decode(packed.reshape(TILE, TILE, len(self.bands)), axis=-2)
-        except (OSError, RuntimeError, ValueError) as error:
+        except (OSError, ValueError, isal_zlib.error) as error:
             raise self._unreadable(error) from error
         cells[cells == NODATA] = np.nan
         return np.moveaxis(cells, 2, 0)

@@ -12,6 +12,7 @@ from xml.sax.saxutils import escape
 import imagecodecs
 import numpy as np
 import tifffile
+from isal import isal_zlib
 
 from zidw_db.arrays import Cells
 from zidw_db.core.grid import Grid, RasterSource
@@ -131,6 +132,8 @@ class _TileStream:
         if height % 2 or width % 2:
             cells = np.pad(cells, ((0, 0), (0, height % 2), (0, width % 2)), constant_values=np.nan)
         known = np.isfinite(cells)
+        if known.all():
+            return _sum_of_fours(cells) / np.float32(4)
         with np.errstate(invalid="ignore"):
             return _sum_of_fours(np.where(known, cells, np.float32(0))) / _sum_of_fours(known.view(np.uint8))
 
@@ -154,10 +157,12 @@ def _split(cells: Cells) -> list[list[Cells]]:
 
 def _compress(cells: Cells) -> bytes:
     bands, height, width = cells.shape
-    tile = np.full((TILE, TILE, bands), NODATA, np.float32)
+    tile = np.empty((TILE, TILE, bands), np.float32)
+    tile[height:] = tile[:, width:] = NODATA
     for band, values in enumerate(cells):
-        np.copyto(tile[:height, :width, band], values, where=np.isfinite(values))
-    return bytes(imagecodecs.deflate_encode(imagecodecs.floatpred_encode(tile, axis=-2).tobytes(), level=1))
+        known = np.isfinite(values)
+        tile[:height, :width, band] = values if known.all() else np.where(known, values, np.float32(NODATA))
+    return isal_zlib.compress(imagecodecs.floatpred_encode(tile, axis=-2).data, level=1)
 
 
 def _write_page(

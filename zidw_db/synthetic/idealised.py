@@ -47,9 +47,9 @@ class IdealisedChannel:
     def soundings(self) -> tuple[Floats, Floats, Floats, Ints]:
         """x, y, z and line number, in the order of a boat that turns at each bank."""
         reach = 45 if self.plan == "sinusoid" else 40
-        stations = np.arange(-reach, reach + 1, SOUNDING_SPACING)
+        stations: np.ndarray = np.arange(-reach, reach + 1, SOUNDING_SPACING)
         lines = np.arange(int(LENGTH / LINE_SPACING) + 1)
-        line = np.repeat(lines, len(stations))
+        line: np.ndarray = np.repeat(lines, len(stations))
         x, y = self._to_map(line * LINE_SPACING, np.tile(stations, len(lines)) * (-1) ** line)
         return x, y, self.elevation(x, y), line
 

@@ -25,7 +25,7 @@ from zidw_db.client.connection import Connection, log, scalar
 from zidw_db.client.setup.sources import PACKAGE, server_modules
 from zidw_db.errors import ZidwError
 
-SERVER_LIBRARIES = ("numpy", "scipy", "numba", "shapely", "tifffile", "imagecodecs", "contourpy")
+SERVER_LIBRARIES = ("numpy", "scipy", "numba", "shapely", "tifffile", "imagecodecs", "isal", "contourpy")
 _ARCHIVE_BYTES = 16 * 1024**2
 
 Files = Iterable[tuple[str, Path]]

@@ -29,6 +29,8 @@ _LEVERAGE = 16.0
 _CARRIED_SHARE = 0.3
 _MOST_RISE = 5.0
 """In standard deviations of the soundings round the one that is carried."""
+_TARGETS_PER_BLOCK_SIDE = 4
+"""With fewer, gathering a block's candidates takes longer than using them, and a larger block is quicker."""
 
 
 class Improved(Zidw):
@@ -53,7 +55,8 @@ class Improved(Zidw):
         self._field = Field.near(self._cloud, grain.margin, grain, grain.elsewhere, work)
         self._bend_ellipses(work)
         along, across = _DAMPING if options.fit == "plane" else (LEVEL, LEVEL)
-        self._rule = Rule(2 * lattice.detail, along, across, _LEVERAGE, self._widest)
+        few_targets = lattice.pitch < _TARGETS_PER_BLOCK_SIDE * self._upsampler.step(cell_size) * cell_size
+        self._rule = Rule(2 * lattice.detail, along, across, _LEVERAGE, self._widest, block=2 if few_targets else 1)
         if options.fit == "plane":
             # All are found before any is stored, because the kernel reads them.
             slopes = list(work.map(self._carried_slopes, self._batches()))
@@ -64,7 +67,7 @@ class Improved(Zidw):
         return self._range.hold(super().at(x, y))
 
     def window(self, grid: Grid, wet: Mask) -> Cells:
-        if self._upsampler.step(grid) < 2:
+        if self._upsampler.step(grid.cell) < 2:
             return super().window(grid, wet)
         return self._upsampler.window(self.at, grid, wet)
 

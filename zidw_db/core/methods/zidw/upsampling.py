@@ -9,6 +9,9 @@ from zidw_db.arrays import Cells, Floats, Mask
 from zidw_db.core.compiled import kernel
 from zidw_db.core.grid import Grid
 
+_KNOT_SPACING = 1.7
+"""At the most, in widths of the finest bins. Weights level off within two, so the surface has no finer detail."""
+
 
 class Upsampler:
     """Knots are every `step`-th cell from `anchor`, whatever the window. Cells near the shore are all computed."""
@@ -18,11 +21,11 @@ class Upsampler:
         shore = shapely.get_coordinates(shapely.segmentize(water.boundary, detail / 4))
         self._shore_x, self._shore_y = shore[np.argsort(shore[:, 1])].T
 
-    def step(self, grid: Grid) -> int:
-        return int(self._detail / grid.cell + 1e-6)
+    def step(self, cell_size: float) -> int:
+        return max(int(_KNOT_SPACING * self._detail / cell_size + 1e-6), 1)
 
     def window(self, at: Callable[[Floats, Floats], Floats], grid: Grid, wet: Mask) -> Cells:
-        step = self.step(grid)
+        step = self.step(grid.cell)
         anchor_column, anchor_row = np.floor(self._anchor / grid.cell).astype(np.int64).tolist()
         left, top = step + (grid.west - anchor_column) % step, step + (anchor_row - grid.north) % step
         frame = grid.window(-top, -left, top + grid.height + 2 * step, left + grid.width + 2 * step)
