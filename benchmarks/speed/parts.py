@@ -12,24 +12,26 @@ Rows = Iterator[dict[str, Any]]
 _REPEATS = 3
 
 
-def _ours(dsn: str, site: LargeSite, method: str) -> dict[str, Any]:
-    with connected(dsn, site) as backend:
-        new = backend.whole_call(method)
-        warm = min(backend.whole_call(method) for _ in range(_REPEATS))
-        return {"seconds": warm, "new connection": new, "peak MB": round(backend.megabytes()), "RMSE": backend.rmse()}
+def _ours(dsn: str, site: LargeSite, method: str, repeats: int) -> dict[str, Any]:
+    """The best of `repeats` connections' first calls, and of their second."""
+    runs = []
+    for _ in range(repeats):
+        with connected(dsn, site) as backend:
+            runs.append((backend.whole_call(method), backend.whole_call(method), backend.megabytes(), backend.rmse()))
+    new, warm, peak, rmse = map(min, zip(*runs, strict=True))
+    return {"seconds": warm, "new connection": new, "peak MB": round(peak), "RMSE": rmse}
 
 
 def peers(server: str) -> Rows:
     """Humber size, beside every peer."""
     with loaded(server, HUMBER) as dsn:
-        results = {method: _ours(dsn, HUMBER, method) for method in ("zidw", "steered")}
+        results = {"steered": _ours(dsn, HUMBER, "steered", 2), "zidw": _ours(dsn, HUMBER, "zidw", 5)}
+        runs = {"gdal_grid linear": 5, "gdal_grid invdistnn": 1, "GMT surface": 1}
+        for name, seconds, peak in run_peers(HUMBER, runs):
+            results[name] = {"seconds": seconds, "peak MB": round(peak)}
         with connected(dsn, HUMBER) as backend:
             seconds = interpolate_raster(backend)
             results["ST_InterpolateRaster linear"] = {"seconds": seconds, "peak MB": round(backend.megabytes())}
-    for name, seconds, peak in run_peers(
-        HUMBER, {"gdal_grid linear": _REPEATS, "gdal_grid invdistnn": 1, "GMT surface": 1}
-    ):
-        results[name] = {"seconds": seconds, "peak MB": round(peak)}
     for name, result in results.items():
         ratios = {f"time / {method}": result["seconds"] / results[method]["seconds"] for method in ("zidw", "steered")}
         yield {"gridder": name, **dict.fromkeys(results["zidw"]), **result, **ratios}
@@ -41,7 +43,7 @@ def sites(server: str) -> Rows:
         ((_, linear, _),) = run_peers(site, {"gdal_grid linear": _REPEATS})
         with loaded(server, site) as dsn:
             for method in ("zidw", "steered"):
-                result = _ours(dsn, site, method)
+                result = _ours(dsn, site, method, 1)
                 yield {"site": name, "method": method, **result, "time / gdal_grid linear": result["seconds"] / linear}
 
 
@@ -65,7 +67,7 @@ def scaling(server: str) -> Rows:
     best = []
     for site in (HUMBER, replace(HUMBER, width=20_000, height=15_000)):
         with loaded(server, site) as dsn, connected(dsn, site) as backend:
-            runs = [_stage_seconds(backend) for _ in range(_REPEATS)]
+            runs = [_stage_seconds(backend) for _ in range(2)]
         best.append({stage: min(run[stage] for run in runs) for stage in runs[0]})
     for stage, small in best[0].items():
         yield {"stage": stage, "30 km2": small, "300 km2": best[1][stage], "ratio": best[1][stage] / small}

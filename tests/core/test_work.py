@@ -1,4 +1,5 @@
 import threading
+import time
 
 import pytest
 
@@ -15,6 +16,21 @@ def test_map_keeps_order_and_nested_maps_keep_the_thread_cap():
 
     assert list(work.map(lambda n: sum(work.map(inner, range(n))), range(30))) == [n * (n - 1) // 2 for n in range(30)]
     assert len(threads) <= 2
+
+
+def test_two_tasks_at_once_keep_the_thread_cap():
+    work, busy, peaks = Work(threads=2), [], []
+
+    def step(value):
+        busy.append(value)
+        peaks.append(len(busy))
+        time.sleep(0.003)
+        busy.remove(value)
+        return value
+
+    sums = work.both(lambda: sum(work.map(step, range(20))), lambda: sum(work.map(step, range(20, 40))))
+    assert sums == (190, 590)
+    assert max(peaks) == 2
 
 
 @pytest.mark.parametrize("threads", [1, 2])

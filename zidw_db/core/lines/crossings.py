@@ -25,11 +25,10 @@ def find_crossings(queries: Floats, targets: Floats, piece: float, work: Work, e
     `piece` affects only the speed: segments are paired by the middles of pieces no longer than it. To save memory,
     `targets` may be vertices, with `ends` giving the two of each segment.
     """
-    found = [Crossings(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))]
     asker, asked = _pieces(queries, piece)
     tree = quick_tree(asked)
-    for batch in batches(len(targets if ends is None else ends), _BATCH):
-        work.checkpoint()
+
+    def crossing(batch: slice) -> Crossings:
         some = targets[batch if ends is None else ends[batch]]
         owner, middles = _pieces(some, piece)
         pairs = tree.sparse_distance_matrix(quick_tree(middles), piece, output_type="ndarray")
@@ -39,7 +38,10 @@ def find_crossings(queries: Floats, targets: Floats, piece: float, work: Work, e
         with np.errstate(divide="ignore", invalid="ignore"):
             t, u = cross(apart, other) / cross(ahead, other), cross(apart, ahead) / cross(ahead, other)
         hit = (t >= 0) & (t <= 1) & (u >= 0) & (u <= 1)
-        found.append(Crossings(query[hit], target[hit] + batch.start, t[hit], u[hit]))
+        return Crossings(query[hit], target[hit] + batch.start, t[hit], u[hit])
+
+    none = Crossings(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))
+    found = [none, *work.map(crossing, batches(len(targets if ends is None else ends), _BATCH))]
     return Crossings(*(np.concatenate(column) for column in zip(*found, strict=True)))
 
 

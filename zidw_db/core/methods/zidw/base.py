@@ -19,7 +19,7 @@ from zidw_db.core.model import Model
 from zidw_db.core.survey import Survey
 from zidw_db.core.work import Work
 
-_BATCH = 1 << 17
+_BATCH = 1 << 15
 # The last ellipse is wider than the greatest distance, so that its rim leaves no mark.
 _OVERREACH = 1.5
 

@@ -70,7 +70,9 @@ class Field:
         ]
         working = work.threads * _WORKING_BYTES_PER_NODE * (TILE + 2 * margin) ** 2
         work.require_memory(sum(12 * patch.width * patch.height for patch in patches) + working, "Method zidw")
-        tiles = dict(zip((patch.corner for patch in patches), work.map(nodes, patches), strict=True))
+        # A few patches of unequal size would leave threads idle, so each then shares out its own work.
+        each = work.map if len(patches) > 2 * work.threads else map
+        tiles = dict(zip((patch.corner for patch in patches), each(nodes, patches), strict=True))
         # Neighbours share their edge nodes. Each takes them from the north and east, so that no seam opens.
         for (west, south), tile in reversed(tiles.items()):
             if (west + TILE, south) in tiles:

@@ -10,6 +10,7 @@ import shapely
 
 from zidw_db.arrays import Cells, Mask
 from zidw_db.core.grid import Grid
+from zidw_db.core.lines.runs import batches
 from zidw_db.core.mask import PolygonMask
 from zidw_db.core.methods.zidw.blocks import NO_ZONES, fit_planes
 from zidw_db.core.methods.zidw.cloud import Cloud, Z, bin_soundings, build_cloud, points_near
@@ -27,6 +28,7 @@ from zidw_db.core.work import Work
 PILOT = Rule(core=1.5, damping_along=0.01, damping_across=0.004, leverage=1e3, block=4)
 _PASSES = 5
 _PILOT_BIN = 0.5
+_PART = 4000
 
 # In local line spacings: how far an ellipse reaches across the lines and at the most, and how far directions spread.
 _REACH = 1.3
@@ -116,7 +118,11 @@ class Grain:
         mark_grain(pilot, np.arange(len(pilot.x)), nodes, patch.corner)
         row, column = np.nonzero(sampled)
         x, y = (column + patch.west).astype(np.float64), (row + patch.south).astype(np.float64)
-        planes = fit_planes(pilot, obstacles, nodes, patch.corner, PILOT, x, y, NO_ZONES, LEVERAGE + 1)
+
+        def fit(part: slice) -> Cells:
+            return fit_planes(pilot, obstacles, nodes, patch.corner, PILOT, x[part], y[part], NO_ZONES, LEVERAGE + 1)
+
+        planes = np.vstack(list(self._work.map(fit, batches(len(x), _PART))))
         slopes = np.zeros((3, *patch.shape), np.float32)
         slopes[:, row, column] = np.nan_to_num(planes[:, EAST_SLOPE:]).T
         return slopes
