@@ -18,7 +18,7 @@ BEGIN
         SELECT number, bins[number + 1] AS z, bins[number + 1 - reach : number + 1 + reach] AS around,
             least(number, reach) + 1 AS middle
         FROM generate_series(1, cardinality(bins) - 2) number
-        WHERE (bins[number + 1] - bins[number]) * (bins[number + 2] - bins[number + 1]) <= 0
+        WHERE sign(bins[number + 1] - bins[number]) * sign(bins[number + 2] - bins[number + 1]) <= 0
     ), extreme AS (
         -- Of equal neighbours the first is the extreme.
         SELECT c.*, CASE WHEN c.z < c.around[1] THEN 1 ELSE -1 END AS sign FROM compared c
