@@ -1,6 +1,6 @@
 """Elevations for a quadratic mesh of 48,000 nodes from 40,000 soundings, beside GDAL and GMT.
 
-    python benchmarks/mesh.py [--dsn DSN] [--method NAME]...
+    python -m benchmarks.mesh [--dsn DSN] [--method NAME]...
 
 The river is synthetic, and the size of Osting's: 6.9 km by 100 m. Ours is timed from soundings in their table to the
 written 2DM file: first with every stage still to run, and then again. A peer grids the soundings at 2 m, samples its

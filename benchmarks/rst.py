@@ -1,6 +1,6 @@
 """Method `rst` beside GRASS's v.surf.rst, with equal settings, on one core each.
 
-    python benchmarks/rst.py CASES [--only NAME] [--option KEY=VALUE] [--cache DIR] [--pictures DIR]
+    python -m benchmarks.rst CASES [--only NAME] [--option KEY=VALUE] [--cache DIR] [--pictures DIR]
 
 CASES holds a folder for each case, with soundings.csv, check.csv, coastline.geojson and case.json. Times are CPU
 seconds from points in hand to elevations on the water's cells. Differences in slope and curvature are RMS, as a share

@@ -101,7 +101,7 @@ def _commands() -> Iterator[str]:
         "Commands use `--dsn`, or else `ZIDW_DSN`, or else the [embedded server](../concepts.md#the-embedded-server)."
     )
     documented: dict[str, str] = {}
-    for name, command in _leaves("zidw", typer.main.get_command(build_app())):
+    for name, command in leaf_commands("zidw", typer.main.get_command(build_app())):
         arguments = [_argument(given) for given in command.params if given.param_type_name == "argument"]
         yield f"## {' '.join([name, *arguments])}"
         yield inspect.cleandoc(command.help)
@@ -126,11 +126,11 @@ def _argument(given: Any) -> str:
     return name if given.required else f"[{name}]"
 
 
-def _leaves(name: str, command: Any) -> Iterator[tuple[str, Any]]:
+def leaf_commands(name: str, command: Any) -> Iterator[tuple[str, Any]]:
     if not hasattr(command, "commands"):
         yield name, command
     for word, child in sorted(getattr(command, "commands", {}).items()):
-        yield from _leaves(f"{name} {word}", child)
+        yield from leaf_commands(f"{name} {word}", child)
 
 
 def _python() -> Iterator[str]:

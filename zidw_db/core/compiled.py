@@ -8,8 +8,22 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from zidw_db.core.work import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _CompileWatcher(event.Listener):
+    def on_start(self, started: event.Event) -> None:
+        compiling.append(started)
+
+    def on_end(self, _ended: event.Event) -> None:
+        compiling.pop()
+
+
+event.register("numba:compile", _CompileWatcher())
 
 
 def kernel(**flags: Any) -> Callable[[Function], Function]:

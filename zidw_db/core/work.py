@@ -14,6 +14,9 @@ Result = TypeVar("Result")
 
 _this_thread = threading.local()
 
+compiling: list[object] = []
+"""An item for each kernel that is being compiled just now."""
+
 
 class Cancelled(Exception):
     """Unwinds a computation whose result is no longer wanted."""

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
-from zidw_db.core.work import Work
+from zidw_db.core.work import Work, compiling
 from zidw_db.server.database import query, scalar
 
 Result = TypeVar("Result")
@@ -71,6 +71,7 @@ def _watch(outcome: "Future[Result]", work: Work) -> None:
     reported, reported_at = work.status, time.monotonic()
     while wait([outcome], _POLL_SECONDS).not_done:
         scalar("SELECT 1")  # PostgreSQL acts on a pending cancel only while it runs a query.
-        if work.status != reported and time.monotonic() - reported_at > _REPORT_SECONDS:
-            reported, reported_at = work.status, time.monotonic()
+        status = ("Compiling, which happens only the first time", 0.0) if compiling else work.status
+        if status != reported and time.monotonic() - reported_at > _REPORT_SECONDS:
+            reported, reported_at = status, time.monotonic()
             scalar("SELECT zidw._report_progress($1, $2)", ("text", reported[0]), ("float8", reported[1]))
