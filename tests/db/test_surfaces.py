@@ -1,11 +1,13 @@
 import json
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import psycopg
 import pytest
 import rasterio
 import shapely
+import tifffile
 
 from tests.support.database import add_survey, ewkb, refused
 from zidw_db.client.connection import records, scalar
@@ -164,6 +166,19 @@ def test_one_survey_s_surface_is_not_replaced_by_another_s(db):
     interpolate("a-b", method="tin", cell_size=20, dsn=db)
     with refused(db, "made from something else", "another name"):
         db.execute("SELECT zidw.interpolate('a_b', 'tin', 20)")
+
+
+def test_a_damaged_tile_is_an_error_with_a_cure(db):
+    add_survey(db, "a", X, Y, plane(X, Y), water=WATER)
+    interpolate("a", method="tin", cell_size=20, dsn=db)
+    path = scalar(db, "SELECT file FROM zidw.surfaces")
+    with tifffile.TiffFile(path) as tiff:
+        offset = tiff.pages.first.dataoffsets[0]
+    with Path(path).open("r+b") as file:
+        file.seek(offset + 10)
+        file.write(bytes(50))
+    with refused(db, "missing or damaged", "backup"):
+        db.execute(f"SELECT zidw.elevation_at('a_tin', 'SRID=27700;POINT({WEST + 50} {SOUTH + 50})')")
 
 
 def test_a_system_with_no_epsg_code_reaches_the_file(db):

@@ -2,6 +2,7 @@
 
 import os
 import weakref
+from typing import cast
 from xml.etree import ElementTree
 
 import imagecodecs
@@ -39,7 +40,7 @@ class SurfaceFile:
         try:
             packed = np.frombuffer(isal_zlib.decompress(os.pread(self._descriptor, size, offset)), "<f4")
             cells = imagecodecs.floatpred_decode(packed.reshape(TILE, TILE, len(self.bands)), axis=-2)
-        except (OSError, ValueError, isal_zlib.error) as error:
+        except (OSError, ValueError, cast(type[Exception], isal_zlib.error)) as error:
             raise self._unreadable(error) from error
         cells[cells == NODATA] = np.nan
         return np.moveaxis(cells, 2, 0)

@@ -85,7 +85,7 @@ def priorities(
         Priority(
             cause,
             score,
-            _reason(cause, _Facts(*(values[box][inside].mean() for values in outlook)), level, unit),
+            _reason(cause, _Facts._make(values[box][inside].mean() for values in outlook), level, unit),
             _outline(inside, grid.window(box[0].start, box[1].start, *inside.shape)),
         )
         for cause, score, box, inside in patches[:count]

@@ -57,7 +57,7 @@ def _thinned(mesh: Mesh, tile: Tile) -> tuple[Ints, Floats, Floats]:
     element = mesh.locate(*tile.points.T)
     wet = element >= 0
     part = (tile.points[wet] % 1 * PARTS_PER_CELL).astype(np.int64) @ [1, PARTS_PER_CELL]
-    key = element[wet] * PARTS_PER_CELL**2 + part
+    key: np.ndarray = element[wet] * PARTS_PER_CELL**2 + part
     counts = np.bincount(key)
     used = np.flatnonzero(counts)
     x, y, z = (np.bincount(key, values[wet])[used] / counts[used] for values in (*tile.points.T, tile.z))
