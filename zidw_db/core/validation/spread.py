@@ -7,6 +7,7 @@ import numpy as np
 
 from zidw_db.arrays import Floats, Ints
 from zidw_db.core.banks import Shoreline
+from zidw_db.core.geometry.nearest import NearestPoints
 from zidw_db.core.geometry.neighbours import quick_tree
 from zidw_db.core.geometry.smooth_field import SmoothField
 from zidw_db.core.subsets import evenly_picked, sounded
@@ -46,7 +47,8 @@ class Spread:
         self._gap = gap = survey.typical_gap
         self._shore_reach = 3 * _SHORE_RANGE * shoreline.offshore
         banks = shoreline.tree.data
-        self._banks = quick_tree(banks[evenly_picked(banks[:, 0], banks[:, 1], self._shore_reach / 40, len(banks))])
+        banks = banks[evenly_picked(banks[:, 0], banks[:, 1], self._shore_reach / 40, len(banks))]
+        self._banks = NearestPoints(banks)
         places, measured = [], []
         for rows in _strips(survey):
             work.checkpoint()
@@ -55,14 +57,16 @@ class Spread:
             measured.append(_roughness(points[evenly_picked(points[:, 0], points[:, 1], gap * STEP, len(rows))]))
             places.append(points[:: len(points) // _MOST_PLACES_PER_STRIP + 1].copy())
         soundings, samples = np.vstack(places), np.vstack(measured)
-        self._soundings, self._z = quick_tree(soundings[:, :2]), soundings[:, 2].copy()
+        self._soundings, self._z = NearestPoints(soundings[:, :2]), soundings[:, 2].copy()
+        self._soundings_nearness = self._nearness_to_shore(soundings[:, 0], soundings[:, 1])
         self._z_variance = float(self._z.var())
-        self._shore = quick_tree(survey.shore[:, :2]) if len(survey.shore) else None
+        self._shore = NearestPoints(survey.shore[:, :2]) if len(survey.shore) else None
         self._roughness = SmoothField(samples[:, :2], samples[:, 2:], _BLUR * gap)
         self._usual = np.mean(np.sqrt(samples[:, 2])) ** 2 + 1e-12 * survey.vertical_metre**2
         some = soundings[:: len(soundings) // 2000 + 1]
-        further = self._soundings.query(some[:, np.newaxis, :2] + gap * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]))[1]
-        self._rise = float(np.mean((self._z[further] - some[:, 2:]) ** 2))
+        steps = gap * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+        further = np.array([self._soundings.find(*(some[:, :2] + step).T)[1] for step in steps])
+        self._rise = float(np.mean((self._z[further] - some[:, 2]) ** 2))
 
     def unsounded(self, distance: Floats) -> Floats:
         """What no trial can show: the variance in water far wider than any hole, even where all tracks are level."""
@@ -70,27 +74,25 @@ class Spread:
 
     def pattern(self, x: Floats, y: Floats, z: Floats, relief: Floats) -> tuple[Floats, Floats]:
         """The variance up to one factor, and the distance to the nearest sounding in typical gaps."""
-        points = np.column_stack([x, y])
-        distance, nearest = self._soundings.query(points)
-        nearness = self._nearness_to_shore(points)
-        by_shore = np.flatnonzero(nearness)
-        used, place = np.unique(nearest[by_shore], return_inverse=True)
-        nearness[by_shore] -= self._nearness_to_shore(self._soundings.data[used])[place]
+        distance, nearest = self._soundings.find(x, y)
+        nearness = self._nearness_to_shore(x, y)
+        nearness -= self._soundings_nearness[nearest] * (nearness > 0)
         if self._shore is not None:
             # The shore fixes the edge, but says little of a cove that was never sounded.
-            distance = np.sqrt(distance * np.minimum(distance, self._shore.query(points)[0]))
+            distance = np.sqrt(distance * np.minimum(distance, self._shore.find(x, y)[0]))
             nearness /= 3
         distance /= self._gap
-        roughness = (self._roughness.at(points)[0] + _RELIEF_WEIGHT * np.nan_to_num(relief)) / self._usual
+        roughness = self._roughness.at(np.column_stack([x, y]))[0]
+        roughness = (roughness + _RELIEF_WEIGHT * np.nan_to_num(relief)) / self._usual
         variance = self._usual * (roughness + _SHARE_OF_USUAL) ** _ROUGHNESS_POWER
         variance *= (distance**2 + _CLOSEST**2) ** _DISTANCE_POWER
         variance += _RISE_WEIGHT * np.nan_to_num(z - self._z[nearest]) ** 2
         return variance + _SHORE_WEIGHT * self._z_variance * nearness**2, distance
 
-    def _nearness_to_shore(self, points: Floats) -> Floats:
+    def _nearness_to_shore(self, x: Floats, y: Floats) -> Floats:
         """From 1 on the shore to 0 at three ranges from it."""
         reach = self._shore_reach
-        distance = np.minimum(self._banks.query(points, distance_upper_bound=reach)[0], reach)
+        distance = self._banks.find(x, y, reach)[0]
         return np.where(distance < reach, np.exp(-3 * distance / reach) - np.exp(-3), 0)
 
 

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
 
-import imagecodecs
 import numpy as np
 import tifffile
 from isal import isal_zlib
 
 from zidw_db.arrays import Cells
 from zidw_db.core.raster.grid import Grid, RasterSource
+from zidw_db.core.raster.tile_planes import halved, predicted
 from zidw_db.core.work import Work
 from zidw_db.errors import ZidwError
 
@@ -121,30 +121,16 @@ class _TileStream:
 
     def _block(self, window: Grid) -> _Block:
         cells = self._source.read(window)
-        halved = self._halve(cells)
+        half = self._halve(cells)
         tile_rows = [[self._encode(tile) for tile in row] for row in _split(cells)]
         filled = int(np.count_nonzero(np.isfinite(cells[0])))
-        return _Block(window, tile_rows, self._encode(halved), self._halve(halved), filled)
+        return _Block(window, tile_rows, self._encode(half), self._halve(half), filled)
 
     def _encode(self, tile: Cells) -> bytes:
         return _compress(tile) if np.isfinite(tile).any() else self._empty_tile
 
     def _halve(self, cells: Cells) -> Cells:
-        if self._categorical:
-            return cells[:, ::2, ::2]
-        _, height, width = cells.shape
-        if height % 2 or width % 2:
-            cells = np.pad(cells, ((0, 0), (0, height % 2), (0, width % 2)), constant_values=np.nan)
-        known = np.isfinite(cells)
-        if known.all():
-            return _sum_of_fours(cells) / np.float32(4)
-        with np.errstate(invalid="ignore"):
-            return _sum_of_fours(np.where(known, cells, np.float32(0))) / _sum_of_fours(known.view(np.uint8))
-
-
-def _sum_of_fours(cells: np.ndarray) -> np.ndarray:
-    rows = cells[:, ::2] + cells[:, 1::2]
-    return rows[:, :, ::2] + rows[:, :, 1::2]
+        return cells[:, ::2, ::2] if self._categorical else halved(cells)
 
 
 def _reduced(shape: tuple[int, int], factor: int) -> tuple[int, int]:
@@ -160,13 +146,7 @@ def _split(cells: Cells) -> list[list[Cells]]:
 
 
 def _compress(cells: Cells) -> bytes:
-    bands, height, width = cells.shape
-    tile = np.empty((TILE, TILE, bands), np.float32)
-    tile[height:] = tile[:, width:] = NODATA
-    for band, values in enumerate(cells):
-        known = np.isfinite(values)
-        tile[:height, :width, band] = values if known.all() else np.where(known, values, np.float32(NODATA))
-    return isal_zlib.compress(imagecodecs.floatpred_encode(tile, axis=-2).data, level=1)
+    return isal_zlib.compress(predicted(cells, TILE, NODATA).data, level=1)
 
 
 def _write_page(

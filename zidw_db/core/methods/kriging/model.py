@@ -26,6 +26,7 @@ from zidw_db.core.work import Work
 _BYTES_PER_ELEMENT = 900
 _RADIUS = 4.2
 """In cells: the least distance between patches. A system then holds every sounding in its own patch."""
+_APART = 1.12
 _MOST_FITTING_CHECKS = 1200
 
 
@@ -60,7 +61,7 @@ class SteeredTile:
             learnt[:, :3] = Guides(fine.mesh, tile).overruling(learnt[:, :3])
         self.ellipses: Ellipses = as_ellipses(learnt, design.fixed)
         self._certainty = learnt[:, 5] * design.follows_guides
-        self._problem = fine.steered(self.ellipses, design.neighbours, _RADIUS)
+        self._problem = fine.steered(self.ellipses, design.neighbours, _RADIUS, _APART)
         work.checkpoint()
 
     def solved(self, variogram: Variogram) -> SolvedTile:

@@ -8,10 +8,10 @@ import shapely
 from zidw_db.arrays import Floats, Ints
 from zidw_db.core.banks import Shoreline
 from zidw_db.core.geometry.neighbours import quick_tree
-from zidw_db.core.geometry.runs import run_starts
 from zidw_db.core.geometry.vectors import cross, length, unit
 from zidw_db.core.methods.kriging import system
 from zidw_db.core.methods.kriging.patches import Problem, clearances
+from zidw_db.core.methods.kriging.ranks import block_ranks
 from zidw_db.core.methods.mesh.elements import Mesh
 from zidw_db.core.methods.mesh.soundings import TINY, Soundings, bin_means
 from zidw_db.core.methods.mesh.tiling import Tile
@@ -29,7 +29,6 @@ _REACH = 3.0
 """In local gaps, counted in steps east and north. It takes in two lines to each side, even on a diagonal."""
 _RANK_GAIN = 2.4
 """A sounding that stands for a block of twice the side counts as this many times nearer, in squared distance."""
-_RANKS = 7
 _SILL_PER_RELIEF = 0.15
 """The variogram at one gap, over the squared rise there."""
 
@@ -54,7 +53,7 @@ class TileProblem:
         self.tile, self.mesh, self.soundings = tile, mesh, soundings
         self._element, points, z, count = bin_means(mesh, tile, parts)
         self._scatter = tile.noise**2 / np.minimum(count, np.median(count))
-        self._shapes = mesh.shapes(self._element, points)
+        self._points = points
         nodes = np.column_stack([mesh.node_x, mesh.node_y]).astype(np.float64)
         self._shore_range = shoreline.offshore / tile.cell
         from_shore, sides = self._shore_distance(nodes, shoreline), self._barrier_sides(nodes, barriers)
@@ -75,26 +74,27 @@ class TileProblem:
             self._traits(points, self._at_soundings(from_shore), self._at_soundings(sides)),
             z - soundings.trend(mesh.body[self._element], points),
             np.zeros(len(z)),
-            _RANK_GAIN ** -_ranks(points * parts),
+            _RANK_GAIN ** -block_ranks(points * parts),
             float(tile.spacing),
             0,
+            0.0,
         )
 
-    def steered(self, ellipses: Ellipses, size: int, radius: float) -> Problem:
-        """With systems of `size` soundings, in patches at least `radius` cells apart. It replaces the last one."""
+    def steered(self, ellipses: Ellipses, size: int, radius: float, apart: float) -> Problem:
+        """With systems of `size` soundings, in patches of at least `radius` cells. It replaces the last one."""
         problem, soundings = self._problem, self.soundings
         bends = ellipses.axes * np.minimum(ellipses.stretch / system.FULL_BEND_STRETCH, 1)
-        cosine, sine = self.mesh.to_nodes(bends.real), self.mesh.to_nodes(bends.imag)
+        bends = self.mesh.to_nodes(np.column_stack([bends.real, bends.imag]))
         directions = slice(system.DIRECTION_X, system.DIRECTION_Y + 1)
-        problem.nodes[:, directions] = _halved(cosine, sine)
-        problem.soundings[:, directions] = _halved(self._at_soundings(cosine), self._at_soundings(sine))
+        problem.nodes[:, directions] = _halved(*bends.T)
+        problem.soundings[:, directions] = _halved(*self._at_soundings(bends).T)
         problem.elements[:, :2] = _halved(ellipses.axes.real, ellipses.axes.imag)
         problem.elements[:, 2] = ellipses.stretch
         problem.elements[:, 3] = radius + _RADIUS_PER_DISTANCE * np.minimum(soundings.distance, 4 * self.tile.spacing)
         problem.elements[:, 4] = _REACH * soundings.local_gap
         # Where the bed is nearly flat, noise is most of what soundings differ by, and must not be drawn as ripples.
         problem.noise[:] = self._scatter / (_SILL_PER_RELIEF * ellipses.relief[self._element] + self._scatter + TINY)
-        return problem._replace(size=size)
+        return problem._replace(size=size, apart=apart)
 
     def traits_at(self, element: Ints, points: Floats) -> Floats:
         """The traits of any places in the water, from those of the nodes."""
@@ -108,7 +108,7 @@ class TileProblem:
         return traits
 
     def _at_soundings(self, by_node: Floats) -> Floats:
-        return np.einsum("ij,ij->i", by_node[self.mesh.corners[self._element]], self._shapes)
+        return self.mesh.between_nodes(by_node, self._element, self._points)
 
     def _traits(self, points: Floats, from_shore: Floats, sides: Floats) -> Floats:
         traits = np.zeros((len(points), system.TRAITS))
@@ -153,18 +153,3 @@ def _halved(cosine: Floats, sine: Floats) -> Floats:
     """The complex square root, as rows of x and y: from twice a direction's angle back to the direction."""
     size = np.sqrt(cosine * cosine + sine * sine)
     return np.column_stack([np.sqrt(abs(size + cosine) / 2), np.copysign(np.sqrt(abs(size - cosine) / 2), sine)])
-
-
-def _ranks(points: Floats) -> Floats:
-    """Each block of each size has the sounding nearest its centroid stand for it. A rank is the largest such size."""
-    rank, standing = np.zeros(len(points)), np.arange(len(points))
-    for level in range(1, _RANKS):
-        block = (points[standing] // 2**level).astype(np.int64) @ np.array([1, 1 << 20])
-        block, count = np.unique(block, return_inverse=True, return_counts=True)[1:]
-        # The odd offset breaks the ties of evenly spaced soundings, which rounding would otherwise decide.
-        centroid = np.column_stack([np.bincount(block, axis) / count for axis in points[standing].T])
-        centroid += 0.013, 0.007
-        order = np.lexsort((length(points[standing] - centroid[block]), block))
-        standing = standing[order[run_starts(block[order])]]
-        rank[standing] = level
-    return rank

@@ -13,6 +13,7 @@ from zidw_db.core.compiled import kernel
 from zidw_db.core.geometry.polylines import segments
 from zidw_db.core.geometry.runs import spread
 from zidw_db.core.geometry.vectors import length
+from zidw_db.core.methods.mesh.fields import bilinear, node_means, smeared
 from zidw_db.core.raster.grid import Grid
 from zidw_db.core.raster.mask import PolygonMask
 
@@ -22,7 +23,6 @@ _CORNER_X, _CORNER_Y = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
 SLOPES = np.array([[-0.5, 0.5, -0.5, 0.5], [-0.5, -0.5, 0.5, 0.5]])
 TWIST = np.array([1.0, -1.0, -1.0, 1.0])
 _TOUCHING = 1e-9
-_BLUR_ROUNDS = 2
 
 
 class Locator:
@@ -102,11 +102,8 @@ class Mesh:
 
     def blur(self, fields: Floats, deviation: Floats | float) -> Floats:
         """A near-Gaussian mean of a field or of each column of several, which travels through water only."""
-        variance = np.broadcast_to(deviation, self.size) ** 2 / _BLUR_ROUNDS
-        carried = variance / (variance + 1 + np.sqrt(2 * variance + 1))
-        blurred = np.column_stack([fields, np.ones(self.size)])
-        _smear(blurred, self.neighbours, carried)
-        return (blurred[:, :-1] / blurred[:, -1:]).reshape(fields.shape)
+        deviations = np.full(self.size, deviation, np.float64)
+        return smeared(_columns(fields), self.neighbours, deviations).reshape(fields.shape)
 
     def distance_to(self, points: Floats) -> Floats:
         """From each element, the straight distance to the nearest of some points, to within a cell."""
@@ -133,19 +130,29 @@ class Mesh:
         return values[self.corners] @ np.full(4, 0.25)
 
     def to_nodes(self, values: Floats) -> Floats:
-        """The mean of the elements round each node."""
-        return self.node_sums(np.repeat(values, 4)) / self.valence
+        """The mean of the elements round each node, for a field or for each column of several."""
+        return node_means(_columns(values), self.corners, self.valence).reshape(-1, *values.shape[1:])
+
+    def between_nodes(self, by_node: Floats, element: Ints, points: Floats) -> Floats:
+        """A field, or each column of several, read bilinearly at points in these elements."""
+        places = np.ascontiguousarray(points, np.float64)
+        read = bilinear(_columns(by_node), self.corners, self.centres, element, places)
+        return read.reshape(-1, *by_node.shape[1:])
 
     def from_coarser(self, coarse: "Mesh", factor: int, fields: Floats) -> Floats:
         """Columns of values by element, carried smoothly from a mesh of the same water with larger cells."""
         element = coarse.locate(*(self.wet_points / factor).T)
-        centres, corners = coarse.centres[element], coarse.corners[element]
-        shapes = coarse.shapes(element, np.clip(self.centres / factor, centres - 0.5, centres + 0.5))
-        return np.column_stack([np.einsum("ij,ij->i", coarse.to_nodes(field)[corners], shapes) for field in fields.T])
+        centres = coarse.centres[element]
+        points = np.clip(self.centres / factor, centres - 0.5, centres + 0.5)
+        return coarse.between_nodes(coarse.to_nodes(fields), element, points)
 
     def node_sums(self, by_corner: Floats) -> Floats:
         """Four values for each element, added up by node."""
         return np.asarray(np.bincount(self.corners.ravel(), by_corner.ravel(), self.nodes), np.float64)
+
+
+def _columns(fields: Floats) -> Floats:
+    return np.ascontiguousarray(fields if fields.ndim == 2 else fields[:, np.newaxis], np.float64)
 
 
 def _expand(first: Ints, count: Ints) -> tuple[Ints, Ints]:
@@ -215,23 +222,3 @@ def _cut_pieces(water: shapely.Geometry, cut: Mask) -> tuple[Ints, np.ndarray]:
     pieces, index = shapely.get_parts(shapely.intersection(water, _boxes(row, column)), return_index=True)
     real = shapely.area(pieces) > 0
     return (row * cut.shape[1] + column)[index[real]], pieces[real]
-
-
-@kernel(fastmath=True)
-def _smear(fields: Floats, neighbours: Ints, carried: Floats) -> None:
-    """A two-sided exponential filter along rows and columns by turns, in place."""
-    size, depth = fields.shape
-    onward, backward = np.empty((size, depth)), np.empty((size, depth))
-    for turn in range(2 * _BLUR_ROUNDS):
-        axis = (turn + 1) // 2 % 2
-        for element in range(size):
-            before, share = neighbours[2 * axis, element], carried[element]
-            for k in range(depth):
-                behind = onward[before, k] if before >= 0 else 0.0
-                onward[element, k] = (1 - share) * fields[element, k] + share * behind
-        for element in range(size - 1, -1, -1):
-            after, share = neighbours[2 * axis + 1, element], carried[element]
-            for k in range(depth):
-                beyond = share * backward[after, k] if after >= 0 else 0.0
-                backward[element, k] = (1 - share) * fields[element, k] + beyond
-                fields[element, k] = (onward[element, k] + beyond) / (1 + share)

@@ -4,6 +4,7 @@ import numpy as np
 
 from zidw_db.arrays import Floats, Ints
 from zidw_db.core.methods.mesh.elements import Mesh
+from zidw_db.core.methods.mesh.fields import part_means
 from zidw_db.core.methods.mesh.ramp import ramp
 from zidw_db.core.methods.mesh.tiling import PARTS_PER_CELL, Tile
 
@@ -86,14 +87,8 @@ class Soundings:
 
 def bin_means(mesh: Mesh, tile: Tile, parts: int) -> tuple[Ints, Floats, Floats, Ints]:
     """The element, mean position, mean z and count of the soundings in each part of a cell, in order of element."""
-    element = mesh.locate(*tile.points.T)
-    wet = element >= 0
-    part = (tile.points[wet] % 1 * parts).astype(np.int64) @ [1, parts]
-    key: np.ndarray = element[wet] * parts**2 + part
-    counts = np.bincount(key)
-    used = np.flatnonzero(counts)
-    x, y, z = (np.bincount(key, values[wet])[used] / counts[used] for values in (*tile.points.T, tile.z))
-    return used // parts**2, np.column_stack([x, y]), z, counts[used]
+    points, z = np.ascontiguousarray(tile.points), np.ascontiguousarray(tile.z)
+    return part_means(mesh.locate(*points.T), mesh.size, points, z, parts)
 
 
 def _trends(body: Ints, bodies: int, points: Floats, z: Floats, narrowest: float) -> Floats:

@@ -31,5 +31,5 @@ def with_margin(z: Floats, problem: TileProblem, estimate: OrientationEstimate, 
     ellipses = as_ellipses(np.column_stack([estimate.tensor, narrowness, estimate.relief]), FixedEllipse())
     ellipses.stretch[:] /= np.maximum(estimate.roughness, 1)
     wanted = problem.used & (mesh.to_elements(share) > 1e-3)
-    kriged = krige_nodes(problem.steered(ellipses, _NEIGHBOURS, _RADIUS), _VARIOGRAM.as_array(), wanted)
+    kriged = krige_nodes(problem.steered(ellipses, _NEIGHBOURS, _RADIUS, 1.0), _VARIOGRAM.as_array(), wanted)
     return z + share * np.nan_to_num(kriged - z)

@@ -1,0 +1,100 @@
+"""The nearest of some points to each of very many places that follow one another closely, as a raster's cells do.
+
+A k-d tree in which each search starts from the last one's answer. That makes it several times as quick as SciPy's.
+"""
+
+import numpy as np
+
+from zidw_db.arrays import Floats, Ints
+from zidw_db.core.compiled import kernel
+
+_LEAF = 12
+"""The most points in a leaf."""
+
+
+class NearestPoints:
+    """Safe to share between threads."""
+
+    def __init__(self, points: Floats) -> None:
+        leaves = 1 << (max(len(points) - 1, 0) // _LEAF).bit_length()
+        self._points, self._rows = np.array(points, np.float64, order="C"), np.arange(len(points))
+        self._starts, self._boxes = np.zeros((2 * leaves, 2), np.int64), np.empty((2 * leaves, 4))
+        _build(self._points, self._rows, self._starts, self._boxes)
+
+    def find(self, x: Floats, y: Floats, reach: float = np.inf) -> tuple[Floats, Ints]:
+        """The distance and the point's row; `reach` and -1 where none is that near. Of equals, the first row."""
+        distance, row = np.empty(len(x)), np.empty(len(x), np.int64)
+        x, y = np.ascontiguousarray(x, np.float64), np.ascontiguousarray(y, np.float64)
+        _search(self._points, self._rows, self._starts, self._boxes, x, y, float(reach), distance, row)
+        return distance, row
+
+
+@kernel(_nrt=False)
+def _build(points: Floats, rows: Ints, spans: Ints, boxes: Floats) -> None:
+    """Node 1 is the root, and node n has children 2n and 2n + 1. Each halves its points across its longer side."""
+    spans[1, 1] = len(points)
+    for node in range(1, len(spans)):
+        start, stop = spans[node, 0], spans[node, 1]
+        west, south, east, north = np.inf, np.inf, -np.inf, -np.inf
+        for i in range(start, stop):
+            west, east = min(west, points[i, 0]), max(east, points[i, 0])
+            south, north = min(south, points[i, 1]), max(north, points[i, 1])
+        boxes[node, 0], boxes[node, 1], boxes[node, 2], boxes[node, 3] = west, south, east, north
+        if 2 * node >= len(spans):
+            continue
+        middle, axis = (start + stop) // 2, int(north - south > east - west)
+        spans[2 * node, 0], spans[2 * node, 1] = start, middle
+        spans[2 * node + 1, 0], spans[2 * node + 1, 1] = middle, stop
+        # Hoare's selection.
+        low, high = start, stop - 1
+        while low < high:
+            pivot, i, j = points[middle, axis], low, high
+            while i <= j:
+                while points[i, axis] < pivot:
+                    i += 1
+                while points[j, axis] > pivot:
+                    j -= 1
+                if i <= j:
+                    points[i, 0], points[j, 0] = points[j, 0], points[i, 0]
+                    points[i, 1], points[j, 1] = points[j, 1], points[i, 1]
+                    rows[i], rows[j] = rows[j], rows[i]
+                    i, j = i + 1, j - 1
+            low, high = i if j < middle else low, j if middle < i else high
+
+
+@kernel(inline="always")
+def _to_box(boxes: Floats, node: int, x: float, y: float) -> float:
+    """The squared distance."""
+    at = np.uint64(node)
+    dx, dy = max(boxes[at, 0] - x, x - boxes[at, 2], 0.0), max(boxes[at, 1] - y, y - boxes[at, 3], 0.0)
+    return dx * dx + dy * dy
+
+
+@kernel()
+def _search(
+    points: Floats, rows: Ints, spans: Ints, boxes: Floats, x: Floats, y: Floats, reach: float, out: Floats, found: Ints
+) -> None:
+    """From the leaf of the last answer upwards, looking into each sibling whose box is near enough."""
+    leaves, stack = len(spans) // 2, np.empty(64, np.int64)
+    home = leaves
+    for target in range(len(x)):
+        here_x, here_y, best, row = x[target], y[target], reach * reach, -1
+        above, stack[0], depth = home, home, 1
+        while depth or above > 1:
+            if depth:
+                depth -= 1
+                node = stack[depth]
+            else:
+                node, above = above ^ 1, above >> 1
+            if not _to_box(boxes, node, here_x, here_y) <= best:
+                continue
+            if node < leaves:
+                second = _to_box(boxes, 2 * node + 1, here_x, here_y) < _to_box(boxes, 2 * node, here_x, here_y)
+                stack[depth], stack[depth + 1] = 2 * node + 1 - second, 2 * node + second
+                depth += 2
+                continue
+            for i in range(np.uint64(spans[node, 0]), np.uint64(spans[node, 1])):
+                squared = (points[i, 0] - here_x) ** 2 + (points[i, 1] - here_y) ** 2
+                if squared < best or (squared == best and rows[i] < row):
+                    best, row, home = squared, rows[i], node
+        out[target], found[target] = np.sqrt(best) if row >= 0 else reach, row
