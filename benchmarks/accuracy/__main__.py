@@ -9,14 +9,13 @@ Runs on ZIDW_DSN, or else on the embedded server.
 """
 
 import argparse
-import os
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.accuracy import pictures, tables
-from benchmarks.accuracy.cases import Case, read_cases, synthetic_cases
+from benchmarks.accuracy.cases import CACHE, Case, read_cases, synthetic_cases
 from benchmarks.accuracy.ours import score_method
 from benchmarks.accuracy.peers import PEERS, score_peer
 from zidw_db.client.connection import connect
@@ -27,14 +26,13 @@ _MAIN_METHODS = "zidw", "steered", "kriging", "auto"
 
 
 def _arguments() -> argparse.Namespace:
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "zidw", "peers")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", type=Path, nargs="?")
     parser.add_argument("--unseen", type=Path, help="cases that had no part in the design, for a table of their own")
     parser.add_argument("--resurveys", type=Path, help="cases to grid without and with their baseline")
     parser.add_argument("--method", action="append", choices=METHOD_NAMES, help="default: all")
     parser.add_argument("--only", action="append", metavar="CASE", help="a case or a column, by name")
-    parser.add_argument("--cache", type=Path, default=cache, help="where scores are kept")
+    parser.add_argument("--cache", type=Path, default=CACHE, help="where scores are kept")
     parser.add_argument("--cached-peers", action="store_true", help="run no peer: take kept and recorded scores")
     parser.add_argument("--recorded-peers", action="store_true", help="run no peer on a case that records their scores")
     parser.add_argument("--resume", action="store_true", help="take our own kept scores too, after a broken run")

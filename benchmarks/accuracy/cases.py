@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,6 +19,8 @@ from zidw_db.core.raster.mask import PolygonMask
 from zidw_db.core.raster.sampling import bilinear
 from zidw_db.synthetic.estuary import SRID, make_estuary
 from zidw_db.synthetic.idealised import PLANS, PROFILES, IdealisedChannel
+
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "zidw", "peers")
 
 _GAP, _NOISE = 50.0, 0.04
 """In metres, as on the estuary's parallel lines."""

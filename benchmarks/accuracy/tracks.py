@@ -1,4 +1,4 @@
-"""Ways to drive a boat over any water, other than on tidy parallel lines. Each gives points in logged order."""
+"""Ways to drive a boat over any water. Each gives points in logged order."""
 
 from collections.abc import Callable
 
@@ -20,6 +20,15 @@ def _pings(track: shapely.Geometry, water: shapely.Geometry, gap: float) -> Floa
     steps = [shapely.line_interpolate_point(line, np.arange(0, line.length, gap / _PINGS_PER_GAP)) for line in pieces]
     points = shapely.get_coordinates(np.concatenate(steps))
     return points[shapely.contains_xy(water.buffer(-_STAND_OFF * gap), *points.T)]
+
+
+def lines(water: shapely.Geometry, gap: float, random: np.random.Generator) -> Floats:
+    """Parallel lines on any heading, whatever the lie of the bed."""
+    corner, far = np.reshape(water.bounds, (2, 2)) @ [1, 1j]
+    half, heading = abs(far - corner) / 2, np.exp(1j * random.uniform(0, np.pi))
+    offsets = np.arange(random.uniform(0, gap) - half, half, gap)
+    ends = (corner + far) / 2 + heading * np.add.outer(1j * offsets, [-half, half])
+    return _pings(shapely.multilinestrings(shapely.linestrings(np.stack([ends.real, ends.imag], -1))), water, gap)
 
 
 def zigzag(water: shapely.Geometry, gap: float, random: np.random.Generator) -> Floats:
@@ -69,3 +78,4 @@ def spots(water: shapely.Geometry, gap: float, random: np.random.Generator) -> F
 
 
 PATTERNS: dict[str, Pattern] = {pattern.__name__: pattern for pattern in (zigzag, loops, wander, spots)}
+"""All but the tidy one."""

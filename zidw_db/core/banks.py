@@ -26,6 +26,12 @@ _CUT_DEPTH_RATIO = 0.75
 """The bed beside a cut is at least this share as deep as it is further in. Beside a bank it is shallower."""
 _DEEPER_THAN_BANKS = 1.2
 _QUANTA = 1013
+"""Steps to a tolerance. It is prime, so that round coordinates do not fall on the steps."""
+_FULL_RISE_CORRELATION = 0.6
+"""Between height and nearness to the shore. With less, the rise is scaled down, since the edge may be no bank."""
+_LEAST_NEARNESS_VARIANCE = 0.005
+"""Soundings that are all about as near the shore say little of a rise to it."""
+_SAMPLE = 1000
 _MOST_SOUNDINGS = 200_000
 _MOST_POINTS = 2_000_000
 
@@ -98,6 +104,9 @@ class Shoreline:
     tree: cKDTree
     offshore: float
     """The soundings' median distance from it."""
+    rise: float
+    """How much higher the bed is at the shore than far from it, over the whole survey. It falls off exponentially,
+    over the length `offshore`."""
 
     @classmethod
     def of(cls, survey: Survey, step: float) -> "Shoreline":
@@ -118,5 +127,21 @@ class Shoreline:
         points = Outline.of(survey.water, step / 10, step).points
         to_cut = quick_tree(cuts).query(points, distance_upper_bound=tolerance + max(step, span / 8))[0]
         banks = quick_tree(points[np.isinf(to_cut)])
-        offshore = np.median(banks.query(soundings[:: len(soundings) // 500 + 1])[0])
-        return cls(banks, float(np.clip(offshore, gap / 20, 5 * gap)))
+        some = slice(None, None, len(soundings) // _SAMPLE + 1)
+        from_banks = banks.query(soundings[some])[0]
+        offshore = float(np.clip(np.median(from_banks), gap / 20, 5 * gap))
+        return cls(banks, offshore, _rise(survey.water, soundings[some], -depth[some], np.exp(-from_banks / offshore)))
+
+
+def _rise(water: shapely.Geometry, points: Floats, z: Floats, nearness: Floats) -> float:
+    """By least squares, beside a level for each body of water and one tilt. It is never a fall."""
+    body = np.zeros(len(z), np.int64)
+    part, inside = shapely.STRtree(shapely.points(points)).query(shapely.get_parts(water), "intersects")
+    body[inside] = part
+    columns, count = np.column_stack([points - points[0], nearness, z]), np.maximum(np.bincount(body), 1)
+    columns -= np.column_stack([np.bincount(body, column) / count for column in columns.T])[body]
+    places, values = columns[:, :2], columns[:, 2:]
+    nearness, z = (values - places @ np.linalg.lstsq(places, values, rcond=1e-3)[0]).T
+    covariance = max(np.mean(nearness * z), 0.0)
+    trust = min(covariance / (nearness.std() * z.std() + 1e-24) / _FULL_RISE_CORRELATION, 1.0)
+    return float(trust * covariance / (nearness.var() + _LEAST_NEARNESS_VARIANCE))

@@ -6,7 +6,7 @@ from typing import Any
 
 import shapely
 
-from zidw_db.core.gaps import with_gaps
+from zidw_db.core.gaps import surveyed_margin, with_gaps
 from zidw_db.core.geometry.polygons import mean_width
 from zidw_db.core.raster.grid import Bounds, Grid
 from zidw_db.core.survey import Survey
@@ -35,7 +35,7 @@ def survey_grid(survey: Survey, cell_size: float | None) -> Grid:
 def _surveyed_bounds(survey: Survey) -> Bounds:
     """The water, but not the rest of a large estuary when only one berth was sounded."""
     west, south, east, north = survey.x.min(), survey.y.min(), survey.x.max(), survey.y.max()
-    margin = max(10 * survey.typical_gap, max(east - west, north - south) / 4)
+    margin = surveyed_margin(survey)
     near = shapely.box(west - margin, south - margin, east + margin, north + margin)
     return shapely.intersection(survey.water, near).bounds
 

@@ -71,4 +71,17 @@ def with_gaps(survey: Survey) -> Survey:
     gaps = np.clip(spacing, measured / _TOLERANCE, measured * _TOLERANCE)
     typical, narrow = gaps.clip(spacing / _WIDEST_RATIO, spacing * _WIDEST_RATIO).tolist()
     widest = max(2 * float(distance.max()), typical)
-    return replace(survey, typical_gap=typical, widest_gap=widest, narrow_gap=min(narrow, typical))
+    farthest = _farthest_shore(survey.water, soundings)
+    return replace(
+        survey, typical_gap=typical, widest_gap=widest, narrow_gap=min(narrow, typical), farthest_shore=farthest
+    )
+
+
+def _farthest_shore(water: shapely.Geometry, soundings: Floats) -> float:
+    shore = shapely.get_coordinates(shapely.segmentize(water.boundary, water.length / _SAMPLES))
+    return float(quick_tree(soundings).query(shore[:: len(shore) // (2 * _SAMPLES) + 1])[0].max())
+
+
+def surveyed_margin(survey: Survey) -> float:
+    """How far beyond the soundings the water still counts as surveyed."""
+    return float(max(10 * survey.typical_gap, np.ptp(survey.x) / 4, np.ptp(survey.y) / 4))

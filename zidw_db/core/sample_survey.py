@@ -13,6 +13,7 @@ from zidw_db.core.channels import link_guides
 from zidw_db.core.channels.turning_points import find_turning_points
 from zidw_db.core.extent import survey_grid
 from zidw_db.core.gaps import with_gaps
+from zidw_db.core.raster.tile_planes import halved, predicted
 from zidw_db.core.surface import FittedSurface, Recipe
 from zidw_db.core.survey import Survey
 from zidw_db.core.work import Work
@@ -23,7 +24,8 @@ _LINES, _LINE_SPACING, _SOUNDING_SPACING = 16, 40.0, 3.0
 def _grid(method: str, preset: str | None = None) -> None:
     survey = with_gaps(_winding_channel())
     grid = survey_grid(survey, 1.0)
-    FittedSurface(survey, Recipe.parse(method, {"preset": preset} if preset else {}), grid, Work()).read(grid)
+    cells = FittedSurface(survey, Recipe.parse(method, {"preset": preset} if preset else {}), grid, Work()).read(grid)
+    predicted(halved(cells), max(grid.shape), 0.0)
 
 
 def _winding_channel() -> Survey:

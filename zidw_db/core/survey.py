@@ -75,6 +75,8 @@ class Survey:
     """Between soundings, whatever their pattern: `l` on parallel lines. 0 until `core.gaps.with_gaps` measures it."""
     widest_gap: float = 0.0
     """The width of the widest stretch of water among the soundings that holds none."""
+    farthest_shore: float = 0.0
+    """The greatest distance from the water's edge to the nearest sounding."""
     narrow_gap: float = 0.0
     """The gap in the more closely sounded parts."""
     baseline: ArrayRaster | None = None

@@ -13,6 +13,7 @@ from tests.support.fields import random_bed
 from tests.support.surveys import fitted, gridded, line_survey, point_survey, rms
 from zidw_db.core.methods.kriging import patches, system
 from zidw_db.core.methods.kriging.ellipses import FixedEllipse, as_ellipses
+from zidw_db.core.methods.kriging.ranks import block_ranks
 from zidw_db.core.methods.kriging.variogram import Variogram
 from zidw_db.core.methods.mesh.elements import Mesh
 
@@ -126,3 +127,15 @@ def test_noise_earns_a_nugget():
     clean = line_survey(lambda x, y: np.sin(x / 90) + np.cos(y / 70), LAKE)
     noisy = replace(clean, z=clean.z + np.random.default_rng(0).normal(0, 0.15, len(clean.z)))
     assert rms(fitted("kriging", noisy).at(clean.x, clean.y) - clean.z) < 0.07
+
+
+def test_ranks_are_those_of_a_plain_search_block_by_block():
+    points = np.random.default_rng(0).uniform(0, 90, (400, 2))
+    expected, standing = np.zeros(400), np.arange(400)
+    for level in range(1, 7):
+        blocks = points[standing] // 2**level
+        groups = [standing[(blocks == block).all(axis=1)] for block in np.unique(blocks, axis=0)]
+        offsets = [points[group] - points[group].mean(axis=0) - (0.013, 0.007) for group in groups]
+        standing = np.array([group[np.hypot(*off.T).argmin()] for group, off in zip(groups, offsets, strict=True)])
+        expected[standing] = level
+    assert np.array_equal(block_ranks(points), expected)

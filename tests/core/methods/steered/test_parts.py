@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from zidw_db.core.methods.mesh.elements import Mesh
+from zidw_db.core.methods.mesh.fields import part_means
 from zidw_db.core.methods.mesh.solved_tile import SolvedTile, on_the_curve
 from zidw_db.core.methods.mesh.soundings import Soundings
 from zidw_db.core.methods.mesh.tiling import Tile
@@ -125,3 +126,25 @@ def test_patch_has_no_kink_at_the_side_of_a_cell_and_no_zigzag():
     assert (middle - left) / 1e-5 == pytest.approx((right - middle) / 1e-5, abs=1e-3)
     x = np.linspace(4, 8, 50)
     assert patch_of(mesh, (-1.0) ** mesh.node_x).at(x, x) == pytest.approx(0, abs=1e-6)
+
+
+def test_fields_pass_between_elements_and_nodes_as_plain_sums_do():
+    mesh, random = Mesh(maze(1), (24, 24)), np.random.default_rng(0)
+    fields = random.normal(size=(mesh.size, 3))
+    means = [fields[(mesh.corners == node).any(axis=1)].mean(axis=0) for node in range(mesh.nodes)]
+    assert mesh.to_nodes(fields) == pytest.approx(np.array(means))
+    points = mesh.centres + random.uniform(-0.5, 0.5, mesh.centres.shape)
+    read = mesh.between_nodes(mesh.node_x * (mesh.node_y - 3.0), np.arange(mesh.size), points)
+    assert read == pytest.approx(points[:, 0] * (points[:, 1] - 3))
+
+
+@pytest.mark.parametrize("parts", [1, 3])
+def test_soundings_are_averaged_over_each_part_of_an_element(parts):
+    mesh, random = Mesh(maze(2), (24, 24)), np.random.default_rng(0)
+    points, z = random.uniform(0, 24, (3000, 2)), random.normal(size=3000)
+    element, groups = mesh.locate(*points.T), {}
+    for own, (x, y), height in zip(element[element >= 0], points[element >= 0], z[element >= 0], strict=True):
+        groups.setdefault((own, int(y % 1 * parts), int(x % 1 * parts)), []).append((x, y, height))
+    expected = [(key[0], *np.mean(rows, axis=0), len(rows)) for key, rows in sorted(groups.items())]
+    assert (element < 0).any()
+    assert np.column_stack(part_means(element, mesh.size, points, z, parts)) == pytest.approx(np.array(expected))

@@ -93,7 +93,7 @@ class Kriging(_Kriged, TriedModel):
 def _as_given(fitted: Variogram, options: KrigingOptions, gap: float) -> Variogram:
     smooth_range = options.smooth_range and min(options.smooth_range / gap, 10)
     given = {"anisotropy": options.anisotropy, "nugget": options.nugget, "smooth_range": smooth_range}
-    given |= {"bank": 0.0, "slope": 0.0} if options.shore_drift == "none" else {}
+    given |= {"bank": 0.0, "slope": 0.0, "rise": 0.0} if options.shore_drift == "none" else {}
     return replace(fitted, **{name: value for name, value in given.items() if value is not None})
 
 

@@ -19,10 +19,11 @@ from zidw_db.core.methods.mesh.soundings import TINY
 from zidw_db.core.work import Work
 
 PASSES = 5
-_PILOT = Variogram(anisotropy=1.6, isotropic_share=0.0, nugget=0.02, smooth_range=0.15, bank=0.3, slope=0.15).as_array()
+_PILOT = Variogram(anisotropy=1.6, isotropic_share=0.0, nugget=0.02, smooth_range=0.15, bank=0.3, slope=0.15, rise=0.0)
 """Bolder in its directions than the final surface, to find oblique channels. It all but ignores the shore, whose own
 direction would otherwise come back as the bed's."""
 _PILOT_SIZE, _PILOT_RADIUS, _PILOT_APART = 32, 3.0, 1.25
+"""Its patches overlap less than the final surface's, since only the blur of its slopes is used."""
 _WINDOW = 0.5
 """In local gaps: the deviation of the blur over which a direction is taken."""
 _STEEPNESS_DISCOUNT = 0.4
@@ -67,7 +68,7 @@ def learn_tensor(problem: TileProblem, fixed: FixedEllipse, work: Work) -> Float
         work.checkpoint()
         ellipses = as_ellipses(np.column_stack([guides.overruling(steering), banks.narrowness, relief]), fixed)
         steered = problem.steered(ellipses, _PILOT_SIZE, _PILOT_RADIUS, _PILOT_APART)
-        z = np.nan_to_num(krige_nodes(steered, _PILOT, problem.wanted))
+        z = np.nan_to_num(krige_nodes(steered, _PILOT.as_array(), problem.wanted))
         slopes = SLOPES @ z[mesh.corners].T
         products = slope_products(
             _unsteady(slopes, mesh, soundings.local_gap), soundings, soundings.local_gap, _STEEPNESS_DISCOUNT

@@ -26,7 +26,7 @@ from zidw_db.core.work import Work
 _BYTES_PER_ELEMENT = 900
 _RADIUS = 4.2
 """In cells: the least distance between patches. A system then holds every sounding in its own patch."""
-_APART = 1.12
+_BANK_RANGE = 0.18
 _MOST_FITTING_CHECKS = 1200
 
 
@@ -61,7 +61,7 @@ class SteeredTile:
             learnt[:, :3] = Guides(fine.mesh, tile).overruling(learnt[:, :3])
         self.ellipses: Ellipses = as_ellipses(learnt, design.fixed)
         self._certainty = learnt[:, 5] * design.follows_guides
-        self._problem = fine.steered(self.ellipses, design.neighbours, _RADIUS, _APART)
+        self._problem = fine.steered(self.ellipses, design.neighbours, _RADIUS)
         work.checkpoint()
 
     def solved(self, variogram: Variogram) -> SolvedTile:
@@ -92,7 +92,7 @@ class SteeredTile:
 
 def _problem(tile: Tile, parts: int, design: Design) -> TileProblem:
     mesh = Mesh(tile.water, tile.shape)
-    return TileProblem(tile, mesh, Soundings(mesh, tile), parts, design.shoreline, design.barriers)
+    return TileProblem(tile, mesh, Soundings(mesh, tile), parts, design.shoreline, design.barriers, _BANK_RANGE)
 
 
 def kriged(

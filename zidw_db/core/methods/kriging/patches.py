@@ -10,7 +10,19 @@ from numpy.typing import NDArray
 
 from zidw_db.arrays import Floats, Ints
 from zidw_db.core.compiled import kernel
-from zidw_db.core.methods.kriging.system import COORDINATES, NUGGET, Frame, X, Y, estimate, padded, place, solve
+from zidw_db.core.methods.kriging.system import (
+    COORDINATES,
+    NEAR_SHORE,
+    NUGGET,
+    RISE,
+    Frame,
+    X,
+    Y,
+    estimate,
+    padded,
+    place,
+    solve,
+)
 
 # The columns of `Problem.elements`.
 ALONG_X, ALONG_Y, STRETCH, RADIUS, REACH = range(5)
@@ -47,6 +59,8 @@ class Problem(NamedTuple):
     """What each sounding's own scatter adds to the nugget."""
     rank: Floats
     """A factor on the squared distance in the search: less for a sounding that stands for a larger block."""
+    rise: float
+    """As `Shoreline.rise`."""
     spacing: float
     size: int
     """How many soundings a system holds."""
@@ -170,7 +184,8 @@ def _fit(problem: Problem, search: _Search, count: int, frame: Frame, variogram:
     for slot in range(count):
         sounding = search.found[slot]
         place(problem.soundings, sounding, search.detour[slot], frame, variogram, room, slot)
-        z[slot], noise[slot] = problem.z[sounding], variogram[NUGGET] + problem.noise[sounding]
+        z[slot] = problem.z[sounding] - variogram[RISE] * problem.rise * problem.soundings[sounding, NEAR_SHORE]
+        noise[slot] = variogram[NUGGET] + problem.noise[sounding]
     return solve(room, count, z, noise, variogram, room[COORDINATES + 3 :], room[COORDINATES])
 
 
@@ -225,7 +240,8 @@ def krige_nodes(problem: Problem, variogram: Floats, wanted: NDArray[np.bool_]) 
                 total[targets[item]] += shares[item] * values[item]
                 weight[targets[item]] += shares[item]
     for node in range(len(nodes)):
-        total[node] = total[node] / weight[node] if weight[node] > 0 else np.nan
+        rise = variogram[RISE] * problem.rise * nodes[node, NEAR_SHORE]
+        total[node] = total[node] / weight[node] + rise if weight[node] > 0 else np.nan
     return total
 
 
@@ -247,5 +263,5 @@ def krige_points(problem: Problem, variograms: Floats, homes: Ints, traits: Floa
             level = _fit(problem, search, count, frame, variograms[number], room)
             place(traits, target, 0.0, frame, variograms[number], places, 0)
             estimate(room, count, room[COORDINATES], level, variograms[number], places, 1, value)
-            values[number, target] = value[0]
+            values[number, target] = value[0] + variograms[number, RISE] * problem.rise * traits[target, NEAR_SHORE]
     return values

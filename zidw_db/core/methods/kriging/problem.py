@@ -16,8 +16,6 @@ from zidw_db.core.methods.mesh.elements import Mesh
 from zidw_db.core.methods.mesh.soundings import TINY, Soundings, bin_means
 from zidw_db.core.methods.mesh.tiling import Tile
 
-# In the soundings' median distance from the shore: the lengths over which its two effects on the bed die away.
-_BANK_RANGE, _SLOPE_RANGE = 0.3, 1.0
 _SHORE_BLUR = 0.3
 """As a share of the distance from the shore. It rounds the crease that lies midway between two shores."""
 _EXACT_SHORE_CELLS = 3.0
@@ -47,15 +45,25 @@ class Ellipses:
 
 class TileProblem:
     def __init__(
-        self, tile: Tile, mesh: Mesh, soundings: Soundings, parts: int, shoreline: Shoreline, barriers: list[Floats]
+        self,
+        tile: Tile,
+        mesh: Mesh,
+        soundings: Soundings,
+        parts: int,
+        shoreline: Shoreline,
+        barriers: list[Floats],
+        bank_range: float,
     ) -> None:
-        """Soundings are averaged over `parts` parts of a cell's side. `barriers` are lines in the survey's units."""
+        """Soundings are averaged over `parts` parts of a cell's side. `barriers` are lines in the survey's units.
+
+        A bank's steep part dies away over `bank_range` times the soundings' median distance from the shore.
+        """
         self.tile, self.mesh, self.soundings = tile, mesh, soundings
         self._element, points, z, count = bin_means(mesh, tile, parts)
         self._scatter = tile.noise**2 / np.minimum(count, np.median(count))
         self._points = points
         nodes = np.column_stack([mesh.node_x, mesh.node_y]).astype(np.float64)
-        self._shore_range = shoreline.offshore / tile.cell
+        self._shore_range, self._bank_range = shoreline.offshore / tile.cell, bank_range
         from_shore, sides = self._shore_distance(nodes, shoreline), self._barrier_sides(nodes, barriers)
         self.wanted = soundings.wanted
         west, south, east, north = tile.used
@@ -75,12 +83,13 @@ class TileProblem:
             z - soundings.trend(mesh.body[self._element], points),
             np.zeros(len(z)),
             _RANK_GAIN ** -block_ranks(points * parts),
+            shoreline.rise,
             float(tile.spacing),
             0,
             0.0,
         )
 
-    def steered(self, ellipses: Ellipses, size: int, radius: float, apart: float) -> Problem:
+    def steered(self, ellipses: Ellipses, size: int, radius: float, apart: float = 1.0) -> Problem:
         """With systems of `size` soundings, in patches of at least `radius` cells. It replaces the last one."""
         problem, soundings = self._problem, self.soundings
         bends = ellipses.axes * np.minimum(ellipses.stretch / system.FULL_BEND_STRETCH, 1)
@@ -114,8 +123,8 @@ class TileProblem:
         traits = np.zeros((len(points), system.TRAITS))
         offshore = np.maximum(from_shore / self._shore_range, -0.2)
         traits[:, :2], traits[:, system.BARRIER_SIDE] = points, sides
-        traits[:, system.BY_SHORE] = np.exp(-offshore / _BANK_RANGE)
-        traits[:, system.NEAR_SHORE] = np.exp(-offshore / _SLOPE_RANGE)
+        traits[:, system.BY_SHORE] = np.exp(-offshore / self._bank_range)
+        traits[:, system.NEAR_SHORE] = np.exp(-offshore)
         return traits
 
     def _shore_distance(self, nodes: Floats, shoreline: Shoreline) -> Floats:

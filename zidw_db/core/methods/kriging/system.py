@@ -15,7 +15,7 @@ from zidw_db.core.compiled import kernel
 X, Y, DIRECTION_X, DIRECTION_Y, BY_SHORE, NEAR_SHORE, BARRIER_SIDE = range(7)
 TRAITS = 7
 # A variogram's parameters, in the order of `Variogram`.
-ANISOTROPY, ISOTROPIC_SHARE, NUGGET, SMOOTH_RANGE, BANK, SLOPE = range(6)
+ANISOTROPY, ISOTROPIC_SHARE, NUGGET, SMOOTH_RANGE, BANK, SLOPE, RISE = range(7)
 # A place's coordinates.
 _EAST, _NORTH, _ALONG, _ACROSS, _APART, _BANK, _SLOPE, _SIDE = range(8)
 COORDINATES = 8

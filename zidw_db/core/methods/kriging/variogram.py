@@ -23,6 +23,8 @@ class Variogram:
     """How freely the bed may rise in the last stretch before the shore."""
     slope: float = 0.7
     """How freely it may follow the distance from the shore further out."""
+    rise: float = 0.5
+    """How much of the whole survey's rise to the shore is expected where no sounding nearby shows it."""
 
     def cautious(self) -> "Variogram":
         """For a bed that may be only roughly known even along its lines: rounder, and smoother through the noise."""
@@ -70,7 +72,7 @@ def fit_variogram(errors_of: Callable[[list[Variogram]], Floats], weights: Float
     logarithms = {(math.log(nugget), math.log(smooth)): odds for (nugget, smooth), odds in _SHORT_RANGES.items()}
     nugget, smooth_range = map(math.exp, _posterior_mean(logarithms, short_ranges, evidence))
     anisotropy = float(np.interp(math.sqrt(directions[0] / directions[1]), _RMSE_RATIOS, _ANISOTROPIES))
-    return Variogram(anisotropy, usual.isotropic_share, nugget, smooth_range, bank, slope)
+    return replace(usual, anisotropy=anisotropy, nugget=nugget, smooth_range=smooth_range, bank=bank, slope=slope)
 
 
 def _posterior_mean(choices: dict[tuple[float, float], float], squares: Floats, evidence: float) -> list[float]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zidw_db.core.gaps import surveyed_margin
 from zidw_db.core.geometry.polygons import mean_width
 from zidw_db.core.lines.noise import line_noise
 from zidw_db.core.survey import Survey
@@ -69,7 +70,9 @@ def plan_mesh(
     across *= np.clip(np.sqrt(surveyed_area(survey) / _LARGE_SURVEY) / across, 1, coarsening) / cells_per_gap
     cell = working_cell or float(max(across, min(survey.sounding_spacing, gap) / _CELLS_PER_SOUNDING, finest))
     spacing = max(gap, _LEAST_CELLS_PER_GAP * cell)
-    usual_reach = max(_REACH * spacing, min(0.6 * survey.widest_gap, _MOST_REACH_CELLS * cell))
+    # A last corner of the water is worth filling, but not a ring of guesses round one berth of a large estuary.
+    last_corner = survey.farthest_shore + spacing / 2 if survey.farthest_shore < surveyed_margin(survey) else 0.0
+    usual_reach = max(_REACH * spacing, min(max(0.6 * survey.widest_gap, last_corner), _MOST_REACH_CELLS * cell))
     if noise is None:
         # Without lines to measure it along, the stated accuracy stands in.
         measured = line_noise(survey)

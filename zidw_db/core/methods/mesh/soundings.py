@@ -30,8 +30,9 @@ _BESIDE_SOUNDING = 0.25
 
 _NARROWEST_TREND = 0.05
 """In typical gaps: soundings that are spread less widely than this fix no tilt in that direction."""
-_TILT_ONSET, _FULL_TILT = 0.85, 0.99
-"""The share of the bed's variance that a plane must explain. A tilt that fits badly would reach across land."""
+_TILT = 0.75, 0.85
+"""The share of the bed's variance that a plane must explain to tilt at all, and in full. A plane explains up to three
+quarters of a mere step, and such a tilt would reach across land."""
 _OVERSHOOT = 0.25
 """How far a spline may run on, as a share of the distance from the mean to the highest or the lowest sounding."""
 
@@ -103,5 +104,5 @@ def _trends(body: Ints, bodies: int, points: Floats, z: Floats, narrowest: float
     # One line says nothing of the tilt across it.
     slopes = np.where(spreads > narrowest**2, along_axes / np.maximum(spreads, narrowest**2), 0)
     explained = (slopes * along_axes).sum(axis=1) / (moments[:, 2, 2] + TINY)
-    slopes = np.einsum("bij,bj->bi", axes, slopes) * ramp(explained, _TILT_ONSET, _FULL_TILT)[:, None]
+    slopes = np.einsum("bij,bj->bi", axes, slopes) * ramp(explained, *_TILT)[:, None]
     return np.column_stack([mean[:, 2] - (slopes * mean[:, :2]).sum(axis=1), slopes])

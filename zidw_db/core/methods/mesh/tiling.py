@@ -157,7 +157,8 @@ class Tiling:
         frame = shapely.box(*window.bounds)
         parts = self._water_in(frame)
         cut_off = parts[shapely.intersects(parts, own) & ~shapely.contains_properly(frame, parts)]
-        return window if shapely.intersects(cut_off, shapely.multipoints(samples[~empty])).all() else widest
+        shapely.prepare(cut_off)
+        return window if all(shapely.intersects_xy(part, samples[~empty]).any() for part in cut_off) else widest
 
     def wet_cells(self, window: Grid) -> float:
         """About how many elements the window's mesh has."""

@@ -14,7 +14,11 @@ from zidw_db.core.methods.kriging.variogram import Variogram
 from zidw_db.core.methods.mesh.orientation import OrientationEstimate
 from zidw_db.core.methods.mesh.ramp import ramp
 
-_VARIOGRAM = Variogram(anisotropy=0.9)
+BANK_RANGE = 0.3
+"""Longer than in plain kriging. A steeper bank would spoil a creek that is thinner than a cell."""
+
+_VARIOGRAM = Variogram(anisotropy=0.9, rise=0.0)
+"""The spline has its own pull towards banks that no line comes near."""
 _NEIGHBOURS, _RADIUS = 44, 4.0
 _RAGGED = 1.5, 4.0
 """The `OrientationEstimate.roughness` at which kriging begins to count, and at which it counts most."""
@@ -31,5 +35,5 @@ def with_margin(z: Floats, problem: TileProblem, estimate: OrientationEstimate, 
     ellipses = as_ellipses(np.column_stack([estimate.tensor, narrowness, estimate.relief]), FixedEllipse())
     ellipses.stretch[:] /= np.maximum(estimate.roughness, 1)
     wanted = problem.used & (mesh.to_elements(share) > 1e-3)
-    kriged = krige_nodes(problem.steered(ellipses, _NEIGHBOURS, _RADIUS, 1.0), _VARIOGRAM.as_array(), wanted)
+    kriged = krige_nodes(problem.steered(ellipses, _NEIGHBOURS, _RADIUS), _VARIOGRAM.as_array(), wanted)
     return z + share * np.nan_to_num(kriged - z)
