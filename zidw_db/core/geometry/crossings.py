@@ -61,16 +61,16 @@ def _crossing_pairs(
     queries: Floats, asker: Ints, squares: Ints, targets: Floats, owner: Ints, keys: Ints, found: Ints
 ) -> int:
     """Counts the crossings of pieces in neighbouring squares, and lists as many as `found` holds."""
-    count = 0
+    count, firsts = 0, np.zeros(3, np.int64)
     for piece in range(len(owner)):
         target = owner[piece]
         x, y = targets[target, 0, 0], targets[target, 0, 1]
         dx, dy = targets[target, 1, 0] - x, targets[target, 1, 1] - y
         for row in range(-1, 2):
-            least, low, high = keys[piece] + row * _ROW - 1, 0, len(squares)
-            while low < high:
-                middle = (low + high) // 2
-                low, high = (middle + 1, high) if squares[middle] < least else (low, middle)
+            least, low = keys[piece] + row * _ROW - 1, firsts[row + 1]
+            # Pieces follow one another along a track, so the last one's place often serves.
+            if (low and squares[low - 1] >= least) or (low < len(squares) and squares[low] < least):
+                low = firsts[row + 1] = np.searchsorted(squares, least)
             while low < len(squares) and squares[low] <= least + 2:
                 query, low = asker[low], low + 1
                 apart_x, apart_y = x - queries[query, 0, 0], y - queries[query, 0, 1]

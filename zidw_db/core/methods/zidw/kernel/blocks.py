@@ -102,6 +102,8 @@ def _serve_block(
         reach, bend = bound[3], bend_share(_widened(middle, growth, rule.widest)[2])
         handover = HANDOVER if growth <= _WIDENING else WIDE_HANDOVER
         points = gather(cloud, handover, middle_x, middle_y, bound, bend, slack, turn)
+        if not points.shape[1] and not rule.widest:
+            return
         cost, waiting = min(max(_DETOUR_COST * _COST_FALLS_AT / growth, 1.0), _DETOUR_COST), False
         shadows = cast_shadows(obstacles, points, middle_x, middle_y, span / 2, reach, cost, rule.published)
         lengthening = np.ones(points.shape[1], np.float32)
