@@ -38,7 +38,7 @@ CANDIDATES: dict[str, dict[str, tuple[Any, ...]]] = {
         "methods.kriging.ellipses._MOMENTUM": (0.4, 0.8),
         "methods.kriging.ellipses._STRETCH_GAIN": (0.8, 1.2, 1.8),
         "methods.kriging.ellipses._MOST_STRETCH": (5.0, 8.0),
-        "methods.kriging.model._BANK_RANGE": (0.1, 0.18, 0.3),
+        "methods.kriging.problem._BANK_RANGE": (0.1, 0.18, 0.3),
         "banks._FULL_RISE_CORRELATION": (0.3, 0.6, 1000.0),
         "methods.kriging.problem._SHORE_BLUR": (0.1, 0.3),
         "methods.kriging.problem._RANK_GAIN": (1.8, 2.4, 3.2),

@@ -23,8 +23,6 @@ _PILOT = Variogram(anisotropy=1.6, isotropic_share=0.0, nugget=0.02, smooth_rang
 """Bolder in its directions than the final surface, to find oblique channels. It all but ignores the shore, whose own
 direction would otherwise come back as the bed's."""
 _PILOT_SIZE, _PILOT_RADIUS = 32, 3.0
-_ROUGH_PASSES, _ROUGH_APART = 3, 1.25
-"""In the first passes patches overlap less. That is quicker, and the later passes mend what it costs."""
 _WINDOW = 0.5
 """In local gaps: the deviation of the blur over which a direction is taken."""
 _STEEPNESS_DISCOUNT = 0.4
@@ -68,7 +66,7 @@ def learn_tensor(problem: TileProblem, fixed: FixedEllipse, work: Work) -> Float
     for done in range(PASSES):
         work.checkpoint()
         ellipses = as_ellipses(np.column_stack([guides.overruling(steering), banks.narrowness, relief]), fixed)
-        steered = problem.steered(ellipses, _PILOT_SIZE, _PILOT_RADIUS, _ROUGH_APART if done < _ROUGH_PASSES else 1.0)
+        steered = problem.steered(ellipses, _PILOT_SIZE, _PILOT_RADIUS)
         z = np.nan_to_num(krige_nodes(steered, _PILOT.as_array(), problem.wanted))
         slopes = SLOPES @ z[mesh.corners].T
         products = slope_products(

@@ -26,7 +26,6 @@ from zidw_db.core.work import Work
 _BYTES_PER_ELEMENT = 900
 _RADIUS = 4.2
 """In cells: the least distance between patches. A system then holds every sounding in its own patch."""
-_BANK_RANGE = 0.18
 _MOST_FITTING_CHECKS = 1200
 
 
@@ -92,7 +91,7 @@ class SteeredTile:
 
 def _problem(tile: Tile, parts: int, design: Design) -> TileProblem:
     mesh = Mesh(tile.water, tile.shape)
-    return TileProblem(tile, mesh, Soundings(mesh, tile), parts, design.shoreline, design.barriers, _BANK_RANGE)
+    return TileProblem(tile, mesh, Soundings(mesh, tile), parts, design.shoreline, design.barriers)
 
 
 def kriged(

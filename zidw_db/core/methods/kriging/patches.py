@@ -31,7 +31,7 @@ _SOUTH, _NORTH = 2, 3
 _DETOUR_COST = 3.0
 """How many times over the extra length of a way round land counts."""
 _OVERLAP = 1.25
-"""How far a patch's weight reaches, in radii."""
+"""A patch's radius over the distance to the next patch's centre."""
 _SEARCH_STRETCH, _MOST_SEARCH_STRETCH = 0.4, 1.6
 """The search favours soundings along the ellipse, but less than the variogram does, so that some lie to each side."""
 
@@ -64,8 +64,6 @@ class Problem(NamedTuple):
     spacing: float
     size: int
     """How many soundings a system holds."""
-    apart: float
-    """The distance between patches, in radii: at most `_OVERLAP`. More is quicker, and blends them less smoothly."""
 
 
 class _Search(NamedTuple):
@@ -222,7 +220,7 @@ def krige_nodes(problem: Problem, variogram: Floats, wanted: NDArray[np.bool_]) 
             columns, rows = abs(cells[element, 0] - cells[seed, 0]), abs(cells[element, 1] - cells[seed, 1])
             detour = _DETOUR_COST * (steps[element] - columns - rows)
             squared = columns * columns + rows * rows + detour * detour
-            covered[element] |= squared < (problem.apart * radius) ** 2
+            covered[element] |= squared < radius * radius
             for corner in range(4 if squared < (rim + 0.75) ** 2 else 0):
                 node = corners[element, corner]
                 inside = 1 - ((nodes[node, X] - x) ** 2 + (nodes[node, Y] - y) ** 2 + detour * detour) / (rim * rim)

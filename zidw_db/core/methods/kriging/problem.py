@@ -16,6 +16,8 @@ from zidw_db.core.methods.mesh.elements import Mesh
 from zidw_db.core.methods.mesh.soundings import TINY, Soundings, bin_means
 from zidw_db.core.methods.mesh.tiling import Tile
 
+_BANK_RANGE = 0.3
+"""In the soundings' median distance from the shore: the length over which a bank's steep part dies away."""
 _SHORE_BLUR = 0.3
 """As a share of the distance from the shore. It rounds the crease that lies midway between two shores."""
 _EXACT_SHORE_CELLS = 3.0
@@ -45,25 +47,15 @@ class Ellipses:
 
 class TileProblem:
     def __init__(
-        self,
-        tile: Tile,
-        mesh: Mesh,
-        soundings: Soundings,
-        parts: int,
-        shoreline: Shoreline,
-        barriers: list[Floats],
-        bank_range: float,
+        self, tile: Tile, mesh: Mesh, soundings: Soundings, parts: int, shoreline: Shoreline, barriers: list[Floats]
     ) -> None:
-        """Soundings are averaged over `parts` parts of a cell's side. `barriers` are lines in the survey's units.
-
-        A bank's steep part dies away over `bank_range` times the soundings' median distance from the shore.
-        """
+        """Soundings are averaged over `parts` parts of a cell's side. `barriers` are lines in the survey's units."""
         self.tile, self.mesh, self.soundings = tile, mesh, soundings
         self._element, points, z, count = bin_means(mesh, tile, parts)
         self._scatter = tile.noise**2 / np.minimum(count, np.median(count))
         self._points = points
         nodes = np.column_stack([mesh.node_x, mesh.node_y]).astype(np.float64)
-        self._shore_range, self._bank_range = shoreline.offshore / tile.cell, bank_range
+        self._shore_range = shoreline.offshore / tile.cell
         from_shore, sides = self._shore_distance(nodes, shoreline), self._barrier_sides(nodes, barriers)
         self.wanted = soundings.wanted
         west, south, east, north = tile.used
@@ -86,11 +78,10 @@ class TileProblem:
             shoreline.rise,
             float(tile.spacing),
             0,
-            0.0,
         )
 
-    def steered(self, ellipses: Ellipses, size: int, radius: float, apart: float = 1.0) -> Problem:
-        """With systems of `size` soundings, in patches of at least `radius` cells. It replaces the last one."""
+    def steered(self, ellipses: Ellipses, size: int, radius: float) -> Problem:
+        """With systems of `size` soundings, in patches at least `radius` cells apart. It replaces the last one."""
         problem, soundings = self._problem, self.soundings
         bends = ellipses.axes * np.minimum(ellipses.stretch / system.FULL_BEND_STRETCH, 1)
         bends = self.mesh.to_nodes(np.column_stack([bends.real, bends.imag]))
@@ -103,7 +94,7 @@ class TileProblem:
         problem.elements[:, 4] = _REACH * soundings.local_gap
         # Where the bed is nearly flat, noise is most of what soundings differ by, and must not be drawn as ripples.
         problem.noise[:] = self._scatter / (_SILL_PER_RELIEF * ellipses.relief[self._element] + self._scatter + TINY)
-        return problem._replace(size=size, apart=apart)
+        return problem._replace(size=size)
 
     def traits_at(self, element: Ints, points: Floats) -> Floats:
         """The traits of any places in the water, from those of the nodes."""
@@ -123,7 +114,7 @@ class TileProblem:
         traits = np.zeros((len(points), system.TRAITS))
         offshore = np.maximum(from_shore / self._shore_range, -0.2)
         traits[:, :2], traits[:, system.BARRIER_SIDE] = points, sides
-        traits[:, system.BY_SHORE] = np.exp(-offshore / self._bank_range)
+        traits[:, system.BY_SHORE] = np.exp(-offshore / _BANK_RANGE)
         traits[:, system.NEAR_SHORE] = np.exp(-offshore)
         return traits
 

@@ -49,7 +49,7 @@ def node_means(fields: Floats, corners: Ints, valence: Ints) -> Floats:
     sums = np.zeros((len(valence), fields.shape[1]))
     for element in range(len(corners)):
         for corner in range(4):
-            node = np.uint64(corners[element, corner])
+            node = corners[element, corner]
             for k in range(fields.shape[1]):
                 sums[node, k] += fields[element, k]
     for node in range(len(valence)):

@@ -14,9 +14,6 @@ from zidw_db.core.methods.kriging.variogram import Variogram
 from zidw_db.core.methods.mesh.orientation import OrientationEstimate
 from zidw_db.core.methods.mesh.ramp import ramp
 
-BANK_RANGE = 0.3
-"""Longer than in plain kriging. A steeper bank would spoil a creek that is thinner than a cell."""
-
 _VARIOGRAM = Variogram(anisotropy=0.9, rise=0.0)
 """The spline has its own pull towards banks that no line comes near."""
 _NEIGHBOURS, _RADIUS = 44, 4.0

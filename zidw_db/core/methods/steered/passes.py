@@ -11,7 +11,7 @@ from zidw_db.core.methods.mesh.orientation import OrientationEstimate
 from zidw_db.core.methods.mesh.solved_tile import SolvedTile, on_the_curve
 from zidw_db.core.methods.mesh.soundings import TINY, Soundings
 from zidw_db.core.methods.mesh.tiling import Tile
-from zidw_db.core.methods.steered.margin import BANK_RANGE, with_margin
+from zidw_db.core.methods.steered.margin import with_margin
 from zidw_db.core.methods.steered.spline import Spline, Springs
 from zidw_db.core.work import Work
 
@@ -50,7 +50,7 @@ def fit_tile(tile: Tile, passes: int, shoreline: Shoreline, work: Work) -> Solve
     work.checkpoint()
     mesh, soundings = fine.mesh, fine.soundings
     z = on_the_curve(mesh, soundings.reined_in(fine.softened(z, estimate), mesh.node_body))
-    z = with_margin(z, TileProblem(tile, mesh, soundings, 1, shoreline, [], BANK_RANGE), estimate, fine.narrowness)
+    z = with_margin(z, TileProblem(tile, mesh, soundings, 1, shoreline, []), estimate, fine.narrowness)
     return SolvedTile(mesh, z, soundings)
 
 
