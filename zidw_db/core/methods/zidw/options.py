@@ -43,7 +43,7 @@ class ZidwOptions:
     max_distance: float | None = option(
         None,
         "Cells further than this from every sounding stay empty; nearer ones widen their search until it holds one. "
-        "By default ten typical gaps, or more where the soundings surround a wider one (`thesis`: no widening).",
+        "By default ten typical gaps, or more to span a wider one or fill a last corner (`thesis`: no widening).",
         above=0,
     )
 
