@@ -72,7 +72,7 @@ def fit_variogram(errors_of: Callable[[list[Variogram]], Floats], weights: Float
     logarithms = {(math.log(nugget), math.log(smooth)): odds for (nugget, smooth), odds in _SHORT_RANGES.items()}
     nugget, smooth_range = map(math.exp, _posterior_mean(logarithms, short_ranges, evidence))
     anisotropy = float(np.interp(math.sqrt(directions[0] / directions[1]), _RMSE_RATIOS, _ANISOTROPIES))
-    return replace(usual, anisotropy=anisotropy, nugget=nugget, smooth_range=smooth_range, bank=bank, slope=slope)
+    return Variogram(anisotropy, usual.isotropic_share, nugget, smooth_range, bank, slope, usual.rise)
 
 
 def _posterior_mean(choices: dict[tuple[float, float], float], squares: Floats, evidence: float) -> list[float]:
